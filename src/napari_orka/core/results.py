@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 if TYPE_CHECKING:
-    from .settings import Point
+    from .settings import Point, Settings
 
 ArrayLike = Any
 """A numpy array, or a `LazyStack`, which can be indexed like one and converted with `np.asarray`."""
@@ -124,6 +124,7 @@ class Tracking:
     objects: tuple[TrackedObject, ...]
     residual: ArrayLike = field(repr=False)
     """The data minus all objects. It keeps the background."""
+    settings: Settings = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -139,6 +140,12 @@ class Reconstruction(ObjectPath):
     """S_λ(U), shaped like the data."""
     residual: ArrayLike = field(repr=False)
     """The data minus `image`. Run the method on it for the next object."""
+    settings: Settings = field(repr=False)
+
+    @property
+    def objects(self) -> tuple[Reconstruction]:
+        """Itself, so that every kind of result lists its paths alike."""
+        return (self,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +158,10 @@ class Decomposition:
     def residual(self) -> ArrayLike:
         return self.objects[-1].residual
 
+    @property
+    def settings(self) -> Settings:
+        return self.objects[-1].settings
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stabilization(ObjectPath):
@@ -161,6 +172,7 @@ class Stabilization(ObjectPath):
     """(T, d): how far each frame's content has moved since frame 0."""
     image: ArrayLike = field(repr=False)
     """The data with that motion undone, in the data's shape and type."""
+    settings: Settings = field(repr=False)
 
     @property
     def objects(self) -> tuple[Stabilization]:
