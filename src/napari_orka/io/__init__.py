@@ -1,0 +1,6 @@
+"""Files in and out."""
+
+from .axes import Axis
+from .recording import Recording
+
+__all__ = ["Axis", "Recording"]

@@ -1,0 +1,217 @@
+"""An array together with what its axes mean: what every reader returns and every export takes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from .axes import Axis, guess_roles, make_axis, rescaled
+from .chunked import select
+from .units import METRES, SECONDS, unit_name
+
+if TYPE_CHECKING:
+    from .segy import Survey
+
+LAYER_KEY = "orka_recording"
+"""The entry of a napari layer's metadata that holds the recording it shows."""
+_EVEN_GAPS = 1e-3
+"""Gaps that differ by less than this share are the rounding of an even frame rate."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recording:
+    """An array, often still on disk, with the meaning and the calibration of its axes.
+
+    `read` makes one from a file, `from_array` from an array and `from_layer` from a napari layer.
+    It never changes: each method returns a new one.
+    """
+
+    data: Any = field(repr=False)
+    """The values at full resolution. Index it like a numpy array."""
+    axes: tuple[Axis, ...]
+    """One per axis of `data`."""
+    time_axis: int
+    """The axis to follow along: frames, or the traces of a section."""
+    channel_axis: int | None = None
+    question: str | None = None
+    """Why the two axes above are only a guess, which the user should confirm; None if they are not."""
+    name: str = "data"
+    path: Path | None = None
+    channel_names: tuple[str, ...] = ()
+    rgb: bool = False
+    """Whether the channels are red, green, blue and perhaps alpha."""
+    times: np.ndarray | None = field(default=None, repr=False)
+    """Each frame's own time in the unit of its axis, or each trace's offset; None where evenly spaced."""
+    notes: tuple[str, ...] = ()
+    """What a user should know about how the file was read."""
+    pyramid: tuple[Any, ...] = field(default=(), repr=False)
+    """The lower resolutions of multiscale data, for display."""
+    survey: Survey | None = field(default=None, repr=False)
+    """The trace headers of a SEG-Y file."""
+    selection: tuple[tuple[str, int], ...] = ()
+    """Which part of the file this is, such as (("inline", 111),) or (("channel", 1),)."""
+
+    @classmethod
+    def from_array(cls, data: Any, axes: str | Sequence[Axis] | None = None, **details: Any) -> Recording:
+        """`axes` is a string such as "tcyx", or an `Axis` each. `details` sets further fields."""
+        if not hasattr(data, "shape"):
+            data = np.asarray(data)
+        if axes is None or isinstance(axes, str):
+            axes = [make_axis(name) for name in axes or " " * len(data.shape)]
+        if len(axes) != len(data.shape) or not axes:
+            raise InputError(f"The data has shape {data.shape}, but {len(axes)} axes are named. Name each.")
+        time, channel, question = guess_roles(data.shape, axes)
+        roles = {"time_axis": time, "channel_axis": channel, "question": question}
+        return cls(data=data, axes=tuple(axes), **(roles | details))
+
+    @classmethod
+    def from_layer(cls, layer: Any) -> Recording:
+        """A napari Image layer from any source, with its present scale, translation and units."""
+        data = layer.data[0] if layer.multiscale else layer.data
+        described = zip(layer.axis_labels, layer.scale, layer.units, layer.translate, strict=True)
+        axes = [make_axis(*parts) for parts in described] + [Axis("c")] * bool(layer.rgb)
+        kept = layer.metadata.get(LAYER_KEY)
+        if isinstance(kept, Recording) and kept.data is data:
+            return kept._as_shown(axes, layer.name)
+        path = layer.source.path
+        return cls.from_array(data, axes, name=layer.name, rgb=layer.rgb, path=Path(path) if path else None)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(int(size) for size in self.data.shape)
+
+    @property
+    def spatial_axes(self) -> tuple[int, ...]:
+        return tuple(i for i in range(len(self.axes)) if i not in (self.time_axis, self.channel_axis))
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """A name for each channel: the file's, the colour, or its index."""
+        count = 1 if self.channel_axis is None else self.shape[self.channel_axis]
+        names = self.channel_names or (("red", "green", "blue", "alpha")[:count] if self.rgb else ())
+        if len(names) != count:
+            names = ("",) * count
+        return tuple(name or str(index) for index, name in enumerate(names))
+
+    @property
+    def relative_times(self) -> np.ndarray | None:
+        """`times` in typical frames, to pass to `track`, so that `max_shift` is in pixels per frame."""
+        if self.times is None or len(self.times) < 2:
+            return None
+        relative = (self.times - self.times[0]) / np.median(np.abs(np.diff(self.times)))
+        return None if np.ptp(np.diff(relative)) < _EVEN_GAPS else relative
+
+    def with_roles(self, time_axis: int, channel_axis: int | None) -> Recording:
+        """The same data, with these axes for frames and for channels. This answers `question`."""
+        time = self._checked_axis("time_axis", time_axis)
+        channel = None if channel_axis is None else self._checked_axis("channel_axis", channel_axis)
+        if time == channel:
+            raise InputError(f"Axis {time} cannot hold both the frames and the channels. Change one.")
+        changes: dict[str, Any] = {} if time == self.time_axis else {"times": None}
+        if channel != self.channel_axis:
+            changes |= {"channel_names": (), "rgb": False}
+        return replace(self, time_axis=time, channel_axis=channel, question=None, **changes)
+
+    def calibrated(
+        self,
+        *,
+        pixel_size: float | Sequence[float] | None = None,
+        unit: str = "um",
+        frame_interval: float | None = None,
+        time_unit: str = "s",
+    ) -> Recording:
+        """The same data with a typed-in calibration: one pixel size, or one per spatial axis."""
+        axes, times = list(self.axes), self.times
+        if pixel_size is not None:
+            sizes = np.atleast_1d(pixel_size).tolist()
+            if len(sizes) not in (1, len(self.spatial_axes)):
+                raise InputError(
+                    f"The pixel size has {len(sizes)} values, but the data has {len(self.spatial_axes)} "
+                    "spatial axes. Give one number, or one per spatial axis."
+                )
+            for index, size in zip(self.spatial_axes, sizes * len(self.spatial_axes), strict=False):
+                axes[index] = rescaled(axes[index], _positive("pixel size", size), _known(unit))
+        if frame_interval is not None:
+            interval = _positive("frame interval", frame_interval)
+            axes[self.time_axis] = rescaled(axes[self.time_axis], interval, _known(time_unit))
+            times = None
+        return replace(self, axes=tuple(axes), times=times)
+
+    def channel(self, index: int) -> Recording:
+        """One channel, without the channel axis."""
+        if self.channel_axis is None or not 0 <= index < len(self.channels):
+            raise InputError(f"There is no channel {index}: {self.name} has {len(self.channels)}.")
+        return replace(
+            self.without_axes({self.channel_axis: index}),
+            channel_names=(self.channels[index],),
+            selection=(*self.selection, ("channel", index)),
+        )
+
+    def line(self, kind: str, number: int) -> Recording:
+        """One section of a SEG-Y file: its traces of this "inline", "crossline", "cdp" or "shot" number."""
+        if self.survey is None:
+            raise InputError(f"{self.name} is not a SEG-Y file, so it has no lines. Leave the line out.")
+        return replace(
+            self.survey.line(kind, number).recording(),
+            name=f"{self.name} {kind} {number}",
+            selection=(*self.selection, (kind, number)),
+        )
+
+    def without_axes(self, fixed: dict[int, int]) -> Recording:
+        """The data at one index of each axis in `fixed`, none of which is the time axis."""
+        kept = [index for index in range(len(self.axes)) if index not in fixed]
+        channel = kept.index(self.channel_axis) if self.channel_axis in kept else None
+        return replace(
+            self,
+            data=select(self.data, fixed),
+            pyramid=tuple(select(level, fixed) for level in self.pyramid),
+            axes=tuple(self.axes[index] for index in kept),
+            time_axis=kept.index(self.time_axis),
+            channel_axis=channel,
+            rgb=self.rgb and channel is not None,
+        )
+
+    def _as_shown(self, shown: Sequence[Axis], name: str) -> Recording:
+        """With the calibration that a user has given the layer. Axes shown in pixels keep the file's."""
+        axes = tuple(
+            own if axis.unit is None else replace(axis, name=own.name)
+            for own, axis in zip(self.axes, shown, strict=True)
+        )
+        before, after = self.axes[self.time_axis], axes[self.time_axis]
+        unchanged = before.unit == after.unit and math.isclose(before.scale, after.scale, rel_tol=1e-6)
+        return replace(self, axes=axes, name=name, times=self.times if unchanged else None)
+
+    def _checked_axis(self, name: str, axis: int) -> int:
+        count = len(self.axes)
+        if not -count <= axis < count:
+            raise InputError(
+                f"{name} is {axis}, but data of shape {self.shape} has no such axis. Use 0 to {count - 1}."
+            )
+        return axis % count
+
+
+def monotone(values: Any) -> np.ndarray | None:
+    """`values` as a recording's `times` if they are finite and strictly monotone, else None."""
+    times = np.asarray(values, float)
+    gaps = np.diff(times)
+    ordered = len(gaps) and np.isfinite(times).all() and ((gaps > 0).all() or (gaps < 0).all())
+    return times if ordered else None
+
+
+def _positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not 0 < value < math.inf:
+        raise InputError(f"The {name} is {value!r}, but it must be a number above 0.")
+    return float(value)
+
+
+def _known(unit: str) -> str | None:
+    name = unit_name(unit)
+    if name is not None and name not in METRES | SECONDS:
+        raise InputError(f"The unit {unit!r} is not known. Use one of: {', '.join(METRES | SECONDS)}.")
+    return name
