@@ -1,0 +1,41 @@
+"""How the core compiles its kernels and spreads them over threads."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import numba
+
+_MOST_THREADS = 8  # beyond that the kernels wait for memory
+
+kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
+"""For kernels whose order of operations matters."""
+
+summing_kernel: Any = numba.njit(
+    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
+)
+"""For kernels that may reorder sums. The flags are named because `fastmath=True` assumes no NaN or inf."""
+
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
+
+
+def thread_count() -> int:
+    """The cores that this process may use; NUMBA_NUM_THREADS lowers it."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(cores, numba.config.NUMBA_NUM_THREADS, _MOST_THREADS))  # type: ignore[attr-defined]
+
+
+@contextmanager
+def threads(wanted: bool = True) -> Iterator[Spread]:
+    """Yields `spread(work, items)`, which returns `[work(item) for item in items]`, computed in parallel.
+
+    These are plain threads over kernels that release the GIL. numba's own `parallel=True` aborts the
+    process on some installations when two threads use it at once.
+    """
+    if not wanted or thread_count() == 1:
+        yield lambda work, items: [work(item) for item in items]
+        return
+    with ThreadPoolExecutor(thread_count(), "orka") as pool:
+        yield lambda work, items: list(pool.map(work, items))
