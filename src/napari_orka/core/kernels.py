@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numba
+import numpy as np
 
 _MOST_THREADS = 8  # beyond that the kernels wait for memory
 
@@ -19,6 +20,18 @@ summing_kernel: Any = numba.njit(
 """For kernels that may reorder sums. The flags are named because `fastmath=True` assumes no NaN or inf."""
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
+
+
+def as_volumes(array: np.ndarray) -> np.ndarray:
+    """(n, *space) as (n, z, y, x), so that one kernel serves one, two and three spatial axes."""
+    return array.reshape(len(array), *(1,) * (4 - array.ndim), *array.shape[1:])
+
+
+def as_triples(vectors: np.ndarray) -> np.ndarray:
+    """Whole vectors (..., d) as (..., 3), to go with `as_volumes`."""
+    triples = np.zeros((*vectors.shape[:-1], 3), np.int64)
+    triples[..., 3 - vectors.shape[-1] :] = vectors
+    return triples
 
 
 def thread_count() -> int:

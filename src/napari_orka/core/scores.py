@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .kernels import summing_kernel, thread_count, threads
+from .kernels import as_triples, as_volumes, summing_kernel, thread_count, threads
 from .progress import SILENT, Reporter
 
 _PRODUCTS_PER_CALL = 100_000_000
@@ -44,21 +44,16 @@ def correlate(
 
 
 def _by_products(later: np.ndarray, earlier: np.ndarray, firsts: np.ndarray, result: np.ndarray) -> None:
-    def as_volumes(array: np.ndarray) -> np.ndarray:
-        return array.reshape(len(array), *(1,) * (4 - array.ndim), *array.shape[1:])
-
-    corners = np.zeros((len(firsts), 3), np.int64)
-    corners[:, 3 - firsts.shape[1] :] = firsts
     result[:] = 0
     row = np.empty(later.shape[-1] + result.shape[-1] - 1)
-    _products(as_volumes(later), as_volumes(earlier), corners, row, as_volumes(result))
+    _products(as_volumes(later), as_volumes(earlier), as_triples(firsts), row, as_volumes(result))
 
 
 def _by_transforms(later: np.ndarray, earlier: np.ndarray, firsts: np.ndarray, result: np.ndarray) -> None:
     shape, axes = later.shape[1:], tuple(range(1, later.ndim))
     spectrum = np.fft.rfftn(later, axes=axes) * np.fft.rfftn(earlier, axes=axes).conj()
     everywhere = np.fft.irfftn(spectrum, shape, axes)
-    frames, *lags = list(np.indices(result.shape, sparse=True))
+    frames, *lags = np.ix_(*(np.arange(size) for size in result.shape))
     places = [(firsts[frames, axis] + lag) % shape[axis] for axis, lag in enumerate(lags)]
     result[:] = everywhere[(frames, *places)]
 
