@@ -1,6 +1,35 @@
-"""Files in and out."""
+"""Files in and out: read a recording, export a result, save it and open it again."""
 
-from .axes import Axis
-from .recording import Recording
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Axis", "Recording"]
+if TYPE_CHECKING:
+    from .axes import Axis
+    from .exports import export
+    from .reading import read
+    from .recording import Recording
+    from .result_file import SavedResult, load_result, save_result
+    from .seeds import read_seeds
+
+__all__ = ["Axis", "Recording", "SavedResult", "export", "load_result", "read", "read_seeds", "save_result"]
+
+# Imported on first use, so that asking whether a file can be read, or for --help, costs nothing.
+_MODULES = {
+    "axes": ("Axis",),
+    "exports": ("export",),
+    "reading": ("read",),
+    "recording": ("Recording",),
+    "result_file": ("SavedResult", "load_result", "save_result"),
+    "seeds": ("read_seeds",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -58,7 +58,11 @@ def guess_roles(shape: Sequence[int], axes: Sequence[Axis]) -> tuple[int, int | 
         index for index in others if axes[index].unit in SECONDS
     ]
     moving = [index for index in others if shape[index] > 1]
-    time = next((index for index in stated if index in moving), (moving or others)[0])
+    # An unnamed first axis of length 1 is one frame, unless a whole movie follows it.
+    candidates = moving if len(moving) > 2 or names[others[0]] else others
+    time = next((index for index in stated if index in moving), (candidates or others)[0])
+    if stated and len(moving) <= 2 and time not in stated:
+        time = stated[0]
     unnamed = [index for index in moving if index != time and not names[index]]
     if len(moving) > 4 and channel is not None:
         return time, channel, f"The data has shape {tuple(shape)}, with more than three spatial axes."

@@ -22,28 +22,27 @@ EAGER_BYTES = 64 * 2**20
 
 
 class Cache:
-    """Keeps the most recently used arrays up to a total size, and always the last one. Thread-safe."""
+    """Keeps the most recently used items up to a total size, and always the last one. Thread-safe."""
 
     def __init__(self, capacity: int | None = None) -> None:
         self.capacity = CACHE_BYTES if capacity is None else capacity
-        self._arrays: OrderedDict[Hashable, np.ndarray] = OrderedDict()
+        self._items: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._size = 0
         self._lock = threading.Lock()
 
-    def get(self, key: Hashable) -> np.ndarray | None:
+    def get(self, key: Hashable) -> Any:
         with self._lock:
-            if key in self._arrays:
-                self._arrays.move_to_end(key)
-            return self._arrays.get(key)
+            if key not in self._items:
+                return None
+            self._items.move_to_end(key)
+            return self._items[key][0]
 
-    def put(self, key: Hashable, array: np.ndarray) -> None:
+    def put(self, key: Hashable, item: Any, size: int) -> None:
         with self._lock:
-            if key in self._arrays:
-                self._size -= self._arrays.pop(key).nbytes
-            self._arrays[key] = array
-            self._size += array.nbytes
-            while self._size > self.capacity and len(self._arrays) > 1:
-                self._size -= self._arrays.popitem(last=False)[1].nbytes
+            self._size += size - self._items.pop(key, (None, 0))[1]
+            self._items[key] = (item, size)
+            while self._size > self.capacity and len(self._items) > 1:
+                self._size -= self._items.popitem(last=False)[1][1]
 
 
 class _Indexed(LazyStack):
@@ -75,6 +74,7 @@ class ChunkedArray(_Indexed):
         self._read_chunk = read_chunk
         self._chunks = tuple(chunks)
         self._cache = cache or Cache()
+        self._key = object()  # the levels of a pyramid share one cache
 
     def _read(self, indices: tuple[Any, ...]) -> np.ndarray:
         chosen = [range(size)[index] for size, index in zip(self.shape, indices, strict=True)]
@@ -86,10 +86,10 @@ class ChunkedArray(_Indexed):
         result = np.empty(shape, self.dtype)
         for pieces in itertools.product(*map(_pieces, spans, self._chunks)):
             index, inside, target = zip(*pieces, strict=True)
-            chunk = self._cache.get(index)
+            chunk = self._cache.get((self._key, index))
             if chunk is None:
                 chunk = self._read_chunk(index)
-                self._cache.put(index, chunk)
+                self._cache.put((self._key, index), chunk, chunk.nbytes)
             result[target] = chunk[inside]
         return result[tuple(0 if isinstance(part, int) else slice(None) for part in chosen)]
 
@@ -107,6 +107,29 @@ def _pieces(span: range, chunk: int) -> list[tuple[int, slice, slice]]:
         )
         done += count
     return pieces
+
+
+def stack_of_planes(
+    read_plane: Callable[[int], np.ndarray],
+    counts: Sequence[int],
+    plane_shape: Sequence[int],
+    dtype: DTypeLike,
+    cache: Cache | None = None,
+) -> ChunkedArray:
+    """An array of shape (*counts, *plane_shape), whose planes `read_plane` returns by their flat number."""
+    chunks = (1,) * len(counts) + tuple(plane_shape)
+
+    def read_chunk(index: tuple[int, ...]) -> np.ndarray:
+        number = np.ravel_multi_index(index[: len(counts)], tuple(counts)) if counts else 0
+        return read_plane(int(number)).reshape(chunks)
+
+    size = math.prod(plane_shape) * np.dtype(dtype).itemsize
+    require_memory(size, f"One image of shape {tuple(plane_shape)}", "Convert the file to OME-Zarr.")
+    return ChunkedArray(read_chunk, (*counts, *plane_shape), chunks, dtype, cache)
+
+
+def loaded_if_small(data: ChunkedArray) -> Any:
+    return np.asarray(data) if data.nbytes <= EAGER_BYTES else data
 
 
 class _Selection(_Indexed):

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.errors import InputError
-from .axes import Axis, guess_roles, make_axis, rescaled
+from .axes import SEISMIC_NAMES, Axis, guess_roles, make_axis, rescaled
 from .chunked import select
-from .units import METRES, SECONDS, unit_name
+from .units import METRES, SECONDS, conversion, unit_name
 
 if TYPE_CHECKING:
+    from ..core.settings import Settings
     from .segy import Survey
 
 LAYER_KEY = "orka_recording"
@@ -67,7 +68,7 @@ class Recording:
         if len(axes) != len(data.shape) or not axes:
             raise InputError(f"The data has shape {data.shape}, but {len(axes)} axes are named. Name each.")
         time, channel, question = guess_roles(data.shape, axes)
-        roles = {"time_axis": time, "channel_axis": channel, "question": question}
+        roles: dict[str, Any] = {"time_axis": time, "channel_axis": channel, "question": question}
         return cls(data=data, axes=tuple(axes), **(roles | details))
 
     @classmethod
@@ -174,17 +175,21 @@ class Recording:
             axes=tuple(self.axes[index] for index in kept),
             time_axis=kept.index(self.time_axis),
             channel_axis=channel,
+            question=self.question if len(kept) > 2 else None,
             rgb=self.rgb and channel is not None,
         )
+
+    def __deepcopy__(self, memo: object) -> Recording:
+        """napari copies a layer's metadata along with it, and an open file cannot be copied."""
+        return self
 
     def _as_shown(self, shown: Sequence[Axis], name: str) -> Recording:
         """With the calibration that a user has given the layer. Axes shown in pixels keep the file's."""
         axes = tuple(
-            own if axis.unit is None else replace(axis, name=own.name)
+            own if _says_nothing_new(axis, own) else replace(axis, name=own.name)
             for own, axis in zip(self.axes, shown, strict=True)
         )
-        before, after = self.axes[self.time_axis], axes[self.time_axis]
-        unchanged = before.unit == after.unit and math.isclose(before.scale, after.scale, rel_tol=1e-6)
+        unchanged = axes[self.time_axis] is self.axes[self.time_axis]
         return replace(self, axes=axes, name=name, times=self.times if unchanged else None)
 
     def _checked_axis(self, name: str, axis: int) -> int:
@@ -194,6 +199,26 @@ class Recording:
                 f"{name} is {axis}, but data of shape {self.shape} has no such axis. Use 0 to {count - 1}."
             )
         return axis % count
+
+
+def as_recording(source: Any, settings: Settings) -> Recording:
+    """A recording or a plain array, with the roles that its axes had in a run."""
+    recording = source if isinstance(source, Recording) else Recording.from_array(source)
+    recording = recording.with_roles(settings.time_axis, settings.channel_axis)
+    if settings.times is None or recording.times is not None:
+        return recording
+    # The run's own times are all there is to go by; on a calibrated axis they count typical frames.
+    axis = recording.axes[recording.time_axis]
+    return replace(recording, times=axis.origin + axis.scale * np.array(settings.times))
+
+
+def _says_nothing_new(shown: Axis, own: Axis) -> bool:
+    if shown.unit is None:
+        return own.unit is not None or own.name in SEISMIC_NAMES or shown == replace(own, name=shown.name)
+    factor = conversion(shown.unit, own.unit)
+    return factor is not None and bool(
+        np.allclose([shown.scale * factor, shown.origin * factor], [own.scale, own.origin], 1e-6, 0)
+    )
 
 
 def monotone(values: Any) -> np.ndarray | None:

@@ -47,7 +47,7 @@ def unit_name(unit: object) -> str | None:
 
 
 def conversion(source: str | None, target: str | None) -> float | None:
-    """What to multiply a value in `source` by to have it in `target`; None if they measure different things."""
+    """The factor from `source` to `target`; None if they measure different things."""
     if source == target:
         return 1.0
     for table in (SECONDS, METRES):

@@ -1,0 +1,30 @@
+"""The `orka` command. It needs neither Qt nor a display."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Sequence
+
+from ..core.errors import InputError
+from .arguments import parser
+
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0 if every file succeeded and 1 if any failed. A wrong command line exits with 2."""
+    arguments = parser().parse_args(argv)
+    # Our own message says the same about a damaged file, and what to do.
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    try:
+        # Imported late, so that --help is instant.
+        from .commands import describe_files, process_files
+
+        return describe_files(arguments) if arguments.command == "info" else process_files(arguments)
+    except InputError as error:
+        print(f"orka: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("\norka: stopped. Run the same command again to go on from here.", file=sys.stderr)
+        return _INTERRUPTED

@@ -1,0 +1,120 @@
+"""Runs jobs side by side on Dask: in processes on this machine, or on a cluster."""
+
+from __future__ import annotations
+
+import logging
+import os
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, KilledWorker, LocalCluster, as_completed, get_worker
+
+from ..core.errors import InputError
+from ..core.memory import available_bytes
+from ..core.progress import Progress
+from .job import Job, Outcome, attempt
+
+_BYTES_PER_WORKER = 2 * 10**9
+_CONNECT_SECONDS = 10
+_REPORT_SECONDS = 0.3
+_WORKER_DIED = (
+    "Each worker that took this file died, most likely for lack of memory. "
+    "Try it alone, or with fewer --workers."
+)
+
+
+def run_batch(
+    jobs: list[Job],
+    scheduler: str | None,
+    workers: int | None,
+    on_progress: Callable[[int, float, str], None],
+) -> Iterator[tuple[int, Outcome]]:
+    """Yields each job's index and outcome as it ends. `on_progress` is called from another thread."""
+    with ExitStack() as stack:
+        client = _connect(scheduler, stack) if scheduler else _start_local(workers, len(jobs), stack)
+        topic = f"orka-{uuid.uuid4().hex}"
+        client.subscribe_topic(topic, lambda event: on_progress(*event[1]))
+        if not client.nthreads():
+            on_progress(0, 0, "Waiting for the cluster's first worker")
+
+        def submit(index: int) -> Any:
+            return client.submit(_work, jobs[index], index, topic, pure=False)
+
+        futures = {submit(index): index for index in range(len(jobs))}
+        suspects = []
+        for future in as_completed(futures):
+            outcome = _outcome(future)
+            if outcome.summary == _WORKER_DIED and len(jobs) > 1:
+                suspects.append(futures[future])
+            else:
+                yield futures[future], outcome
+        # Dask blames every task on a worker that died, so each gets a turn alone before it counts as failed.
+        for index in suspects:
+            yield index, _outcome(submit(index))
+
+
+def _work(job: Job, index: int, topic: str) -> Outcome:
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    worker, last = get_worker(), 0.0
+
+    def report(progress: Progress) -> None:
+        nonlocal last
+        if time.monotonic() - last > _REPORT_SECONDS:
+            last = time.monotonic()
+            worker.log_event(topic, (index, float(progress.fraction), progress.stage))
+
+    return attempt(job, report)
+
+
+def _outcome(future: Any) -> Outcome:
+    try:
+        outcome: Outcome = future.result()
+    except KilledWorker:
+        return Outcome(_WORKER_DIED, failed=True)
+    except Exception as error:
+        return Outcome(
+            f"The cluster could not run it ({type(error).__name__}: {error}). Check that the scheduler is "
+            "up and that every worker has this version of napari-orka; then run the same command again.",
+            failed=True,
+        )
+    return outcome
+
+
+def _connect(address: str, stack: ExitStack) -> Any:
+    try:
+        return stack.enter_context(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Give its address as tcp://HOST:PORT, or leave "
+            "--scheduler out to run on this machine."
+        ) from error
+
+
+def _start_local(workers: int | None, jobs: int, stack: ExitStack) -> Any:
+    count = min(jobs, workers or max(1, min(CPU_COUNT, available_bytes() // _BYTES_PER_WORKER)))
+    threads = os.environ.get("NUMBA_NUM_THREADS", str(max(1, CPU_COUNT // count)))
+    stack.enter_context(
+        dask.config.set(
+            {
+                "distributed.nanny.pre-spawn-environ.NUMBA_NUM_THREADS": threads,
+                # Compiling and decoding can hold the interpreter for long; that is not a dead worker.
+                "distributed.scheduler.worker-ttl": None,
+            }
+        )
+    )
+    cluster = LocalCluster(
+        n_workers=count,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        # Dask's own limit counts mapped files, and would kill a worker that only reads a large one.
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+    return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))

@@ -1,0 +1,159 @@
+"""Reads a text table however it was saved: any separator, encoding and decimal mark."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..core.errors import InputError
+from ..core.memory import require_memory
+from .damage import damaged, reading
+
+_BYTES_PER_CHARACTER = 40
+"""What a table takes in memory while its cells are Python strings."""
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SPACES = " \u00a0\u202f\u2009'’"
+"""Marks between thousands that cannot be mistaken for a decimal mark."""
+
+
+def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{group}{_SPACES}]\d{{3}})+)"
+    return re.compile(rf"[-+−]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+−]?\d+)?", re.ASCII)
+
+
+_NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PYTHON = {
+    ".": str.maketrans("−", "-", "," + _SPACES),
+    ",": str.maketrans("−,", "-.", "." + _SPACES),
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    separator: str
+    rows: list[Row]
+    """Without empty rows and comments."""
+
+    def error(self, row: Row, problem: str) -> InputError:
+        return InputError(f"{self.path.name}, line {row.line}: {problem}")
+
+    def numbers(self, rows: list[Row]) -> list[list[float]]:
+        """The cells of `rows` as numbers, NaN where missing. One decimal mark must suit them all."""
+        table = _TO_PYTHON[self._decimal_mark(rows)]
+        return [
+            [math.nan if is_missing(cell) else float(cell.translate(table)) for cell in row.cells]
+            for row in rows
+        ]
+
+    def _decimal_mark(self, rows: list[Row]) -> str:
+        proof: dict[str, tuple[Row, str]] = {}
+        doubtful: dict[str, tuple[Row, str]] = {}
+        for row in rows:
+            for cell in row.cells:
+                marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
+                if not marks and not is_missing(cell):
+                    raise self.error(row, f"{cell[:40]!r} is not a finite number. Correct or delete it.")
+                if len(marks) == 1:
+                    proof.setdefault(marks[0], (row, cell))
+                elif "," in cell or "." in cell:
+                    doubtful.setdefault("," if "," in cell else ".", (row, cell))
+        if len(proof) == 2:
+            (row, cell), (other_row, other) = proof[","], proof["."]
+            raise self.error(
+                row, f"{cell} has a decimal comma, but {other} on line {other_row.line} a point. Use one."
+            )
+        if proof:
+            return next(iter(proof))
+        # Whoever separates with semicolons does so because their comma is the decimal mark.
+        if "," in doubtful and (self.separator != ";" or "." in doubtful):
+            row, cell = doubtful[","]
+            raise self.error(
+                row,
+                f"in {cell} the comma could be a decimal mark or separate thousands. Save the table with "
+                "decimal points and no thousands separator.",
+            )
+        return "," if "," in doubtful else "."
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _NUMBERS.values())
+
+
+def read_table(path: Path) -> Table:
+    with reading(path, "a text table"):
+        size = path.stat().st_size
+        require_memory(size * _BYTES_PER_CHARACTER, f"Reading {path.name}", "Save it as NPY or TIFF instead.")
+        lines = re.split(r"\r\n|\r|\n", _text(path))
+        # Excel may announce the separator; a comment in front of the data may be numpy's header.
+        lines = ["" if re.fullmatch(r'"?sep=."?', line.strip("\ufeff")) else line for line in lines]
+        separator = _separator([line for line in lines if line.strip() and not _is_comment(line)])
+        rows = [row for row in _rows(lines, separator) if any(row.cells)]
+    if not rows:
+        raise InputError(f"{path.name} holds no rows. Export it again.")
+    return Table(path, separator, rows)
+
+
+def _text(path: Path) -> str:
+    raw = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and raw[:200].count(0) > len(raw[:200]) // 3:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a")
+    if re.search(r"[\x00-\x08]", text):
+        raise damaged(path, "a text table", "it is not text")
+    return text
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%")) and not line.lstrip().lower().startswith("#n/a")
+
+
+def _rows(lines: Iterable[str], separator: str) -> Iterable[Row]:
+    kept = ("" if _is_comment(line) else line for line in lines)
+    if separator == " ":
+        kept = (line.replace("\t", " ").strip() for line in kept)
+    reader = csv.reader(kept, delimiter=separator, skipinitialspace=True)
+    return [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that leaves the least text that is not part of a number; on a tie, the rarer in numbers."""
+    sample = lines[:5] + lines[5:][-30:]
+
+    def misfit(separator: str) -> float:
+        try:
+            rows = [row.cells for row in _rows(sample, separator)]
+        except csv.Error:
+            return math.inf
+        # A row that is not split at all counts in full, even if it reads as one number.
+        return sum(
+            len(cell) + 1 for row in rows for cell in row if len(row) < 2 or (not is_number(cell) and cell)
+        )
+
+    return min(("\t", ";", "|", " ", ","), key=misfit)
