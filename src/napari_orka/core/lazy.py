@@ -52,6 +52,9 @@ class LazyStack(NDArrayOperatorsMixin):
     def __repr__(self) -> str:
         return f"LazyStack(shape={self.shape}, dtype={self.dtype})"
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> LazyStack:
+        return self  # it is read-only, and what it computes from may hold open files and locks
+
     def __getitem__(self, key: Any) -> np.ndarray:
         indices = self._basic_indices(key)
         if indices is None:

@@ -1,0 +1,123 @@
+"""The size and the centre of whatever lies under a click."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from . import matching
+from .filters import scaled_distance, taper
+from .reader import Reader
+from .view import View
+
+if TYPE_CHECKING:
+    from .background import Background
+
+SMALLEST_RADIUS = 2.0
+_LARGEST_RADIUS = 128.0
+_RADIUS_RATIO = 2 ** (1 / 3)
+_NOISE_RESPONSE = 2.5
+"""What the best of a few places gives in noise alone, in the reader's units."""
+
+
+@dataclass(frozen=True)
+class Blob:
+    centre: np.ndarray
+    radius: np.ndarray
+    contrast: float
+    """The root mean square of what the blob explains in its window, beyond what noise would give."""
+    fit: float
+    """The correlation between the data and a Gaussian of this size."""
+
+    @property
+    def strength(self) -> float:
+        return self.contrast * self.fit
+
+
+def steps_for(radius: np.ndarray, least_samples: float = 3.0) -> np.ndarray:
+    """The coarsest power of two per axis at which `radius` is still a few samples."""
+    return 2 ** np.floor(np.log2(np.maximum(radius / least_samples, 1))).astype(int)
+
+
+def gaussian_blob(radius: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A Gaussian that has fallen to 1/e² at `radius`, and the window to match it in."""
+    half = np.ceil(2 * radius).astype(int) - 1
+    distance = scaled_distance(2 * half + 1, half, radius)
+    return np.exp(-2 * distance**2).astype(np.float32), taper(distance, 1, 2)
+
+
+def blob_map(block: np.ndarray, radius: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The matched filter's output per channel, and the energy of all channels, wherever a blob fits."""
+    shape, window = gaussian_blob(radius)
+    sums = np.array([matching.match(channel[None], shape[None], window) for channel in block])
+    responses = np.array([matching.response(one) * (one[matching.COVER] > 0.25) for one in sums])
+    return responses, sums[:, matching.DATA].sum(axis=0)
+
+
+def fit_blob(
+    reader: Reader, background: Background | None, frame: int, click: np.ndarray, radius: np.ndarray
+) -> Blob:
+    """The bright or dark blob of this size that lies best on the click."""
+    steps = steps_for(radius)
+    view = View(reader, background, steps, 0.5)
+    size, middle = radius / steps, np.rint(click / steps).astype(int)
+    reach = np.ceil(np.maximum(0.6 * size, 2 / steps)).astype(int) + 1
+    window = gaussian_blob(size)[1]
+    responses, energy = blob_map(view.around(frame, middle, reach + np.array(window.shape) // 2), size)
+    power = (responses**2).sum(axis=0)
+    offset = scaled_distance(power.shape, click / steps - middle + reach, np.maximum(size, 4 / steps))
+    inner = (slice(1, -1),) * reader.ndim
+    best = np.add(np.unravel_index((power * np.exp(-(offset**2)))[inner].argmax(), power[inner].shape), 1)
+    best, shift = _climb(power, best)
+    noise = _NOISE_RESPONSE**2 / math.prod(steps)
+    explained = power[*best] * math.exp(-(offset[*best] ** 2))
+    return Blob(
+        centre=(middle - reach + best + shift) * steps,
+        radius=radius,
+        contrast=math.sqrt(max(explained - noise, 1e-3 * explained) / window.sum()),
+        fit=math.sqrt(min(power[*best] / max(energy[*best], 1e-30), 1)),
+    )
+
+
+def _climb(power: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The local maximum uphill of `start`, off the rim, and its sub-sample offset."""
+    best, shift = start.copy(), np.zeros(len(start))
+    for axis, unit in list(enumerate(np.eye(len(start), dtype=int))) * 3:
+        before, here, after = (math.sqrt(power[*(best + side * unit)]) for side in (-1, 0, 1))
+        side = 1 if after > before else -1
+        if max(before, after) > here and 0 < best[axis] + side < power.shape[axis] - 1:
+            best[axis] += side
+        elif max(before, after) <= here and 2 * here > before + after:
+            shift[axis] = (after - before) / (2 * (2 * here - before - after))
+    return best, shift
+
+
+def candidate_radii(shape: tuple[int, ...]) -> list[np.ndarray]:
+    """Round sizes, smallest first; an axis that is short, as z often is, caps its own."""
+    largest = min(max(max(shape) / 4, SMALLEST_RADIUS), _LARGEST_RADIUS)
+    count = int(math.log(largest / SMALLEST_RADIUS, _RADIUS_RATIO)) + 1
+    caps = np.maximum(np.array(shape) / 3, 1)
+    return [np.minimum(SMALLEST_RADIUS * _RADIUS_RATIO**index, caps) for index in range(count)]
+
+
+def find_blob(reader: Reader, background: Background | None, frame: int, click: np.ndarray) -> Blob:
+    """The blob under the click, of whichever size suits best."""
+    blobs: list[Blob] = []
+    best = None
+    for radius in candidate_radii(reader.shape):
+        blobs.append(blob := fit_blob(reader, background, frame, click, radius))
+        # A spot inside a cell is still a spot: a larger blob must be much stronger to take over.
+        passed_peak = best is not None and len(blobs) > 1 and blobs[-2] is not best
+        if best is None or blob.strength > best.strength * (1.5 if passed_peak else 1):
+            best = blob
+        if best.fit > 0.6 and radius.max() > 5 * best.radius.max():
+            break
+    assert best is not None
+    if reader.ndim == 3:  # z is seldom sampled like x and y
+        flatter = (best.radius * [_RADIUS_RATIO**power, 1, 1] for power in (-6, -4, -2, -1, 2))
+        others = [fit_blob(reader, background, frame, click, np.maximum(size, 1)) for size in flatter]
+        best = max([best, *others], key=lambda blob: blob.strength)
+    return best

@@ -1,0 +1,104 @@
+"""Where to click when the user has not: the strongest blobs that are not part of the static scene."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..progress import Reporter
+from ..settings import Background as BackgroundChoice
+from ..settings import Point
+from .background import Background
+from .blobs import blob_map, candidate_radii, gaussian_blob, steps_for
+from .course import Course
+from .lighting import fit_lighting
+from .pursuit import Pursuit, pursue
+from .reader import Reader, spread_frames
+from .trail import Trail, closeness
+from .view import View
+
+_FRAMES = 7
+_SPARE_CANDIDATES = 3
+
+
+def find_objects(
+    reader: Reader,
+    course: Course,
+    count: int,
+    radius: np.ndarray | None,
+    choice: BackgroundChoice,
+    reporter: Reporter,
+) -> list[Pursuit]:
+    """The `count` strongest objects, strongest first. If there are fewer, the rest are never seen."""
+    background = None
+    if choice != "none":
+        middle, nothing = np.array(reader.shape) / 2, np.ones(reader.ndim)
+        background = Background(reader, fit_lighting(reader, middle, nothing, reporter.part(0, 0.05)))
+    wanted = count + _SPARE_CANDIDATES
+    found: list[tuple[float, Pursuit]] = []
+    tried = 0
+    for strength, point in _promising_points(reader, background, radius, 3 * wanted, reporter.part(0.05, 0.3)):
+        if len(found) == wanted or tried == 2 * wanted:
+            break
+        if len(found) >= count and strength < sorted(merit for merit, _ in found)[-count]:
+            break
+        if any(_lies_on(point, pursuit.trail) for _, pursuit in found):
+            continue
+        part = reporter.part(0.3 + 0.7 * tried / (tried + count), 0.3 + 0.7 * (tried + 1) / (tried + 1 + count))
+        pursuit = pursue(reader, course, (point,), radius, choice, part)
+        tried += 1
+        # One bright frame, or a second way onto a path already found, does not make a strong object.
+        repeated = np.any([closeness(pursuit.trail, other.trail) < 1 for _, other in found], axis=0)
+        found.append((strength * float(np.mean(pursuit.trail.seen & ~repeated)), pursuit))
+    if not found:
+        middle = (0, *((size - 1) / 2 for size in reader.shape))
+        found.append((0, pursue(reader, course, (middle,), radius, choice, reporter.part(1, 1))))
+    ranked = [pursuit for _, pursuit in sorted(found, key=lambda pair: -pair[0])][:count]
+    last = ranked[-1]
+    unseen = replace(last, trail=replace(last.trail, seen=np.zeros(reader.count, bool)))
+    return ranked + [unseen] * (count - len(ranked))
+
+
+def _lies_on(point: Point, trail: Trail) -> bool:
+    frame = int(point[0])
+    reach = 4 if len(trail.radius) == 1 else 2.5  # the side lobes of a wavelet are not objects
+    return bool(trail.seen[frame] and np.linalg.norm((trail.positions[frame] - point[1:]) / trail.radius) < reach)
+
+
+def _promising_points(
+    reader: Reader, background: Background | None, radius: np.ndarray | None, count: int, reporter: Reporter
+) -> list[tuple[float, Point]]:
+    """Up to `count` points from each of a few frames, strongest first."""
+    radii = candidate_radii(reader.shape)[1::2] or candidate_radii(reader.shape) if radius is None else [radius]
+    frames = spread_frames(reader.count, _FRAMES + 2)
+    frames = frames[1:-1] if len(frames) > 2 else frames
+    found: list[tuple[float, Point]] = []
+    for done, frame in enumerate(frames.tolist()):
+        for size in radii:
+            reporter.report(done / len(frames))
+            found += _blobs(reader, background, frame, size, count)
+    return sorted(found, reverse=True)
+
+
+def _blobs(
+    reader: Reader, background: Background | None, frame: int, radius: np.ndarray, count: int
+) -> list[tuple[float, Point]]:
+    steps = steps_for(radius, 2.0)
+    size = radius / steps
+    window = gaussian_blob(size)[1]
+    half, shape = np.array(window.shape) // 2, np.ceil(reader.shape / steps).astype(int)
+    box = (-half).tolist(), (shape + half).tolist()
+    responses, energy = blob_map(View(reader, background, steps, 0.5).read(frame, *box), size)
+    power = (responses**2).sum(axis=0)
+    fit = np.sqrt(np.divide(power, energy, out=np.zeros_like(power), where=energy > 0).clip(0, 1))
+    if background is not None:
+        # Where an object has left its resting place, the difference shows a ghost that the data does not.
+        plain = blob_map(View(reader, None, steps, 0.5).read(frame, *box), size)[0]
+        power = np.minimum(power, 2 * (plain * responses).sum(axis=0).clip(0))
+    strength = np.sqrt(np.maximum(power - 9 / math.prod(steps), 1e-3 * power) / window.sum()) * fit
+    tops = np.argwhere((strength == ndimage.maximum_filter(strength, 2 * np.ceil(size).astype(int) + 1)) & (strength > 0))
+    tops = tops[np.argsort(-strength[*tops.T], kind="stable")[:count]]
+    return [(float(strength[*top]), (frame, *(top * steps).astype(float).tolist())) for top in tops]

@@ -1,0 +1,142 @@
+"""The object itself: U on a tube about its path, cut off where the object ends."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..appearance import inverse_band, solve_appearance
+from ..memory import require_memory
+from .background import FOOTPRINT, Background
+from .course import Course
+from .filters import finite_median, scaled_distance, taper
+from .reader import Reader, overlap, spread_frames
+from .trail import Trail, closeness
+from .tube import SHIFT_MARGIN, cut_tube, shifted, stretches
+from .view import View
+
+CROWDED = 2.5
+"""Within this many radii another object spoils the view."""
+
+_REACH = {1: 4.5, 2: 2.5, 3: 2.2}
+"""How far out the object is looked for, in radii. A seismic wavelet has side lobes."""
+_MUS = (0.25, 1.0, 4.0, 16.0, 64.0, 256.0, 1024.0)
+_OVERLAP = 24
+_SAMPLE_FRAMES = 64
+_FAINT = 0.03
+
+
+class Portrait:
+    """Long paths are solved a stretch at a time, when a frame is asked for. Values are the reader's."""
+
+    def __init__(
+        self,
+        reader: Reader,
+        background: Background | None,
+        trail: Trail,
+        others: Sequence[Trail],
+        course: Course,
+    ) -> None:
+        self.positions, radius = trail.positions, trail.radius
+        self.radius, self._others = radius, others
+        self._view, self._course = View(reader, background), course
+        crowded = np.any([closeness(trail, other) < CROWDED for other in others], axis=0)
+        self._weights = trail.seen * np.where(crowded, 1e-3, 1.0)
+        self.half = np.minimum(np.ceil(_REACH[reader.ndim] * radius).astype(int), np.array(reader.shape) - 1)
+        self._distance = scaled_distance(2 * self.half + 1, self.half, radius)
+        self._rim = self._distance >= min(0.8 * _REACH[reader.ndim], self._distance.max())
+        values = reader.channels * self._distance.size
+        self._stretches = stretches(reader.count, values, _OVERLAP)
+        require_memory(24 * values * len(self._stretches[0][0]), "An object of this size", "Give a smaller radius, or bin the data.")
+        self._solved: dict[int, np.ndarray] = {}
+        self._lock = threading.Lock()
+
+    def at(self, frame: int, low: Sequence[int], high: Sequence[int]) -> tuple[tuple[slice, ...], np.ndarray] | None:
+        """The part of the box low…high that the object touches, and the object there."""
+        centre = np.rint(self.positions[frame]).astype(int)
+        corner = centre - self.half - low
+        meeting = overlap(corner.tolist(), (corner + 2 * self.half + 1).tolist(), np.subtract(high, low).tolist())
+        if meeting is None or not self._weights[frame]:
+            return None
+        index = frame // len(self._stretches[0][1])
+        with self._lock:
+            if index not in self._solved:
+                self._solved = {**dict(list(self._solved.items())[-1:]), index: self._solve(index)}
+            picture = self._solved[index][frame - self._stretches[index][1].start]
+        return meeting[0], picture[:, *meeting[1]]
+
+    def _cut(self, frames: Sequence[int] | np.ndarray) -> np.ndarray:
+        """The tube, less the level of its rim, which is all the background there is to a plain scene.
+
+        What lies nearer to another object is left to that one.
+        """
+        tube = cut_tube(self._view, frames, self.positions, self.half)
+        for other in self._others:
+            offsets = other.positions[frames] - self.positions[frames]
+            near = other.seen[frames] & (np.abs(offsets) < self.half + FOOTPRINT * other.radius).all(axis=1)
+            for row in np.flatnonzero(near):
+                distance = scaled_distance(self._distance.shape, self.half + offsets[row], other.radius)
+                tube[row][:, distance < np.minimum(self._distance, _REACH[len(self.half)])] = np.nan
+        level = finite_median(np.moveaxis(tube[:, :, self._rim], 2, 0))
+        return tube - level.reshape(*level.shape, *(1,) * len(self.half))
+
+    def _solve(self, index: int) -> np.ndarray:
+        cut, kept = self._stretches[index]
+        tube, weights = self._cut(cut), self._weights[cut.start : cut.stop]
+        gaps = self._course.gaps[cut.start : cut.stop - 1]
+        mu = self._course.chosen_mu or _best_mu(tube[:, :, self._outline > 0.5], gaps, weights)
+        appearance = solve_appearance(tube, mu, gaps, weights)[kept.start - cut.start :][: len(kept)] * self._outline
+        padded = np.pad(appearance, [(0, 0)] * 2 + [(SHIFT_MARGIN,) * 2] * len(self.half))
+        places = self.positions[kept.start : kept.stop]
+        return shifted(padded, np.rint(places) - places)
+
+    @cached_property
+    def _outline(self) -> np.ndarray:
+        """1 on the object, out to the last ring in which its mean picture stands clear of the noise."""
+        good = np.flatnonzero(self._weights >= 0.5 * self._weights.max())
+        tube = np.nan_to_num(self._cut(good[spread_frames(len(good), _SAMPLE_FRAMES)]))
+        # The product of two halves' means has the object's energy and none of the noise's.
+        energy = (tube[::2].mean(axis=0) * tube[min(1, len(tube) - 1) :: 2].mean(axis=0)).sum(axis=0)
+        noise = tube.var(axis=0).sum(axis=0) / len(tube)
+        width = max(0.1, 1 / self.radius.max())
+        rings = (self._distance / width).round().astype(int).ravel()
+        sizes = np.maximum(np.bincount(rings), 1)
+        profile, floor = (np.bincount(rings, values.ravel()) / sizes for values in (energy, noise))
+        clear = profile > np.maximum(_FAINT**2 * profile.max(), floor)
+        # One faint ring may be a zero crossing; two in a row are the end.
+        ended = ~clear & ~np.append(clear[1:], False) & (np.arange(len(clear)) * width > 1)
+        edge = min(width * np.append(ended, True).argmax(), 0.85 * _REACH[len(self.half)])
+        return taper(self._distance, edge - width / 2, edge + 0.3)
+
+
+def _best_mu(values: np.ndarray, gaps: np.ndarray, weights: np.ndarray) -> float:
+    """The μ under which each frame is best foretold by the others."""
+    values = values.reshape(len(values), -1)
+    values = values[:, :: math.ceil(values.shape[1] / 1000)]
+    errors = []
+    for mu in _MUS:
+        own_share = inverse_band(len(values), 0, mu, gaps, weights)[:, 0] / np.maximum(weights, 1e-9)
+        misfit = (np.nan_to_num(values - solve_appearance(values, mu, gaps, weights)) ** 2).sum(axis=1)
+        errors.append(weights @ (misfit / np.maximum(1 - own_share, 1e-6) ** 2))
+    return _MUS[int(np.argmin(errors))]
+
+
+class Scenery:
+    """All that is not the object in hand: the static background and the other objects."""
+
+    def __init__(self, channels: int, background: Background | None, others: Sequence[Portrait]) -> None:
+        self._channels, self._background, self._others = channels, background, others
+
+    def at(self, frame: int, low: Sequence[int], high: Sequence[int]) -> np.ndarray:
+        if self._background is None:
+            values = np.zeros((self._channels, *np.subtract(high, low)), np.float32)
+        else:
+            values = self._background.at(frame, low, high)
+        for other in self._others:
+            if touched := other.at(frame, low, high):
+                values[:, *touched[0]] += touched[1]
+        return values

@@ -1,0 +1,98 @@
+"""The correlations of a tube, as the tables that the paper's graph needs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..appearance import inverse_band, solve_appearance
+from ..progress import Reporter
+from . import matching
+from .course import Course
+from .filters import scaled_distance, taper
+from .reader import spread_frames
+from .target import Target, centred, round_part
+from .tube import cut_tube, stretches
+from .tune import P
+from .view import View
+
+_ANCHOR_FRAMES = 48
+_OVERLAP = 16
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Lags are whole samples of the view, with 0 in the middle, and count from the path of the tube."""
+
+    own: np.ndarray
+    """(T, *lags): each frame's normalised correlation with the appearance that the other frames give."""
+    pairs: np.ndarray
+    """(T, K, *lags): the same with each of the K frames before it."""
+    band: np.ndarray
+    """(T, K): the share that each of those frames has in that appearance."""
+    sums: np.ndarray
+    """(4, T): the sums of `matching.match` at lag 0."""
+    window: np.ndarray
+
+
+def tube_window(view: View, target: Target) -> np.ndarray:
+    radius = target.radius * target.view.steps / view.steps * target.reach
+    half = np.minimum(np.ceil(P["rend"] * radius).astype(int) - 1, np.ceil(view.reader.shape / view.steps).astype(int) - 1).clip(0)
+    return taper(scaled_distance(2 * half + 1, half, radius), P["rflat"], P["rend"])
+
+
+def score_tube(
+    view: View, target: Target, positions: np.ndarray, weights: np.ndarray, course: Course, k: int, reporter: Reporter
+) -> Tables:
+    """`weights` says how far each frame can be trusted to show the object alone."""
+    count, ndim = positions.shape
+    window, reach = tube_window(view, target), 3 if ndim < 3 else 2
+    half, inner = np.array(window.shape) // 2, (..., *(slice(reach, -reach),) * ndim)
+    lags, middle = (2 * reach + 1,) * ndim, (slice(None), *(reach,) * ndim)
+    own, pairs, sums = np.zeros((count, *lags)), np.zeros((count, k, *lags)), np.zeros((4, count))
+    band = np.zeros((count, k))
+    anchor = _anchor(view, target, positions, weights, window)
+    parts = stretches(count, view.reader.channels * math.prod(2 * (half + reach) + 1), max(_OVERLAP, k))
+    for index, (cut, kept) in enumerate(parts):
+        part = reporter.share(index, len(parts))
+        tube = cut_tube(view, cut, positions, half + reach, part.part(0, 0.4))
+        gaps, trust = course.gaps[cut.start : cut.stop - 1], weights[cut.start : cut.stop]
+        patches = np.where(np.isnan(tube[inner]), np.nan, centred(tube[inner], window))
+        shares = inverse_band(len(cut), k, course.mu, gaps, trust) / trust[:, None]
+        templates = _left_out(patches, solve_appearance(patches, course.mu, gaps, trust), shares[:, 0])
+        templates = _drawn_to(anchor, templates, window)
+        for frame in kept:
+            part.report(0.4 + 0.6 * (frame - kept.start) / len(kept))
+            row = frame - cut.start
+            found = matching.match(tube[row], templates[row], window)
+            own[frame], sums[:, frame] = matching.correlation(found), found[middle]
+            for lag in range(1, min(k, row) + 1):
+                pairs[frame, lag - 1] = matching.correlation(matching.match(tube[row], patches[row - lag], window))
+            band[frame] = (1 - P["beta"]) * shares[row, 1:] / max(1 - shares[row, 0], 1e-6)
+    return Tables(own, pairs, band, sums, window)
+
+
+def _left_out(patches: np.ndarray, appearance: np.ndarray, own_share: np.ndarray) -> np.ndarray:
+    """U as it would be without each frame itself, whose noise would otherwise hold the frame in place."""
+    share = np.minimum(own_share, 1 - 1e-4).astype(np.float32).reshape(-1, *(1,) * (patches.ndim - 1))
+    return np.where(np.isnan(patches), appearance, (appearance - share * patches) / (1 - share))
+
+
+def _anchor(view: View, target: Target, positions: np.ndarray, weights: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """The object over the whole path. U alone would follow a path that slowly slides off the object."""
+    good = np.flatnonzero(weights >= 0.5 * weights.max())
+    tube = cut_tube(view, good[spread_frames(len(good), _ANCHOR_FRAMES)], positions, np.array(window.shape) // 2)
+    mean = centred(tube, window).sum(axis=0) / np.maximum(np.count_nonzero(~np.isnan(tube), axis=0), 1)
+    if target.is_round:
+        even = round_part(mean, target.radius * target.view.steps / view.steps)
+        mean = even + P["rrest"] * (mean - even)
+    return centred(mean, window)
+
+
+def _drawn_to(anchor: np.ndarray, templates: np.ndarray, window: np.ndarray) -> np.ndarray:
+    flat = templates.reshape(len(templates), -1)
+    weights = np.broadcast_to(window, anchor.shape).ravel()
+    size = np.sqrt((flat**2 @ weights) / max(float(anchor.ravel() ** 2 @ weights), 1e-30))
+    return ((1 - P["beta"]) * flat + P["beta"] * size[:, None] * anchor.ravel()).reshape(templates.shape)

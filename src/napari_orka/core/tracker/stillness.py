@@ -1,0 +1,50 @@
+"""Whether a path meets structure that stands still, and so has a static background worth removing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .background import Occupant
+from .filters import blur, finite_median
+from .reader import spread_frames
+from .target import Target
+from .tune import P
+
+_FRAMES = 13
+_MOST_PLACES = 12
+
+
+def meets_still_structure(target: Target, positions: np.ndarray) -> bool:
+    """True if the strongest structure along the path varies little over time compared with its strength.
+
+    Slow neighbours and dipping layers leave a trace in the median too, but they vary about as much as they
+    show. A path that has stuck to something static is caught by the same test.
+    """
+    view, radius = target.view, target.radius
+    frames = spread_frames(view.reader.count, _FRAMES)
+    occupant = Occupant(positions, radius * view.steps)
+    half = np.ceil(np.maximum(4 * radius, 1) if view.reader.ndim < 3 else 2.5 * radius).astype(int)
+    cells = np.unique(np.rint(positions / view.steps / half), axis=0, return_index=True)[1]
+    sums = np.zeros((2, 3))
+    for index in np.sort(cells)[spread_frames(len(cells), _MOST_PLACES)]:
+        centre = np.rint(positions[index] / view.steps).astype(int)
+        stack = np.array([view.around(frame, centre, half) for frame in frames])
+        low = (centre - half) * view.steps
+        covered = np.array([occupant.covers(frame, low, 2 * half + 1, view.steps) for frame in frames])
+        sums += [_variation(values, radius) for values in (stack, np.where(covered[:, None], np.nan, stack))]
+    varying, standing, count = sums.T
+    ratio = varying / np.maximum(standing, 1e-30)
+    strength = (standing / np.maximum(count, 1e-30)) / np.abs(target.template).max()
+    if P.get("debug"):
+        print(f"[{ratio[0]:.2f} {ratio[1]:.2f} {strength[1]:.2f}]", end="")
+    return bool(ratio[0] < P["still"] or (ratio[1] < P["still2"] and strength[1] > 0.1))
+
+
+def _variation(stack: np.ndarray, radius: np.ndarray) -> tuple[float, float, float]:
+    detail = blur(stack, radius / 4) - blur(stack, radius)
+    detail[np.isnan(stack)] = np.nan
+    still = finite_median(detail)
+    variation = finite_median(np.abs(detail - still))
+    known = np.count_nonzero(~np.isnan(detail), axis=0) > len(stack) // 2
+    still, variation = np.abs(still[known]).astype(float), variation[known]
+    return float((still**2 * variation).sum()), float((still**3).sum()), float((still**2).sum())
