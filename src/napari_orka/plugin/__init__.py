@@ -1,0 +1,1 @@
+"""What a user meets in napari. napari.yaml names the entry points; nothing here is public API."""

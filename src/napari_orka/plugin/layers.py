@@ -1,0 +1,185 @@
+"""Puts result layers into the viewer, and knows which of them are still ours to replace."""
+
+from __future__ import annotations
+
+import weakref
+import zlib
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from .placement import Placement
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+    from .request import Outcome
+
+MARK_KEY = "orka"
+
+
+@dataclass(frozen=True, eq=False)
+class LayerSpec:
+    """All that is needed to make a layer. It can be prepared in any thread."""
+
+    role: str
+    """Such as "paths". It ends the layer's name, and a rerun replaces the layer of the same role."""
+    kind: str
+    data: Any
+    placement: Placement = field(default_factory=Placement)
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Mark:
+    """Kept in a layer's metadata, so that it outlives the widget."""
+
+    source: weakref.ref[Image]
+    group: Hashable
+    role: str
+    placement: Placement
+    outcome: Outcome | None
+    name: str
+    contents: int
+    colours: int
+
+    def describes(self, data: Any) -> bool:
+        """Whether `data` is still what the layer was given."""
+        return self.contents == _checksum(data)
+
+    def __deepcopy__(self, memo: object) -> Mark:
+        return self  # napari copies the metadata when it duplicates a layer
+
+
+def mark_of(layer: Layer) -> Mark | None:
+    mark = layer.metadata.get(MARK_KEY)
+    return mark if isinstance(mark, Mark) else None
+
+
+def is_untouched(layer: Layer) -> bool:
+    """Whether this is a result layer that the user has neither renamed nor edited."""
+    mark = mark_of(layer)
+    return mark is not None and (mark.name, mark.contents, mark.colours) == _state(layer)
+
+
+def _state(layer: Layer) -> tuple[str, int, int]:
+    contents = id(layer.data) if isinstance(layer, Image) else _checksum(layer.data)
+    return layer.name, contents, _checksum(getattr(layer, "edge_color", []))
+
+
+def _checksum(data: Any) -> int:
+    if not isinstance(data, list | np.ndarray):
+        return id(data)  # a lazy stack, which cannot be edited
+    arrays = data if isinstance(data, list) else [data]
+    return zlib.crc32(b"".join(np.asarray(array, np.float32).tobytes() for array in arrays))
+
+
+class ResultLayers:
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._layers = viewer.layers
+        self._covered: Image | None = None
+        self._hidden: set[tuple[Hashable, str]] = set()
+
+    def of(self, source: Image) -> list[tuple[Layer, Mark]]:
+        """The layers made for `source`, bottom to top, whatever has been done to them since."""
+        marked = [(layer, mark_of(layer)) for layer in self._layers]
+        return [(layer, mark) for layer, mark in marked if mark is not None and mark.source() is source]
+
+    def find(self, source: Image, group: Hashable) -> Layer | None:
+        return next((layer for layer, mark in reversed(self.of(source)) if mark.group == group), None)
+
+    def show(
+        self, source: Image, group: Hashable, specs: Sequence[LayerSpec], outcome: Outcome | None = None
+    ) -> list[Layer]:
+        """Make `specs` the layers of this group. Those that the user renamed or edited stay as they are."""
+        old = {m.role: layer for layer, m in self.of(source) if m.group == group and is_untouched(layer)}
+        with self._selection_kept():
+            made = [self._put(source, group, spec, old.pop(spec.role, None), outcome) for spec in specs]
+            for layer in old.values():
+                self._layers.remove(layer)
+        if source is self._covered:
+            self.cover(source, True)
+        return made
+
+    def last_outcome(self, source: Image) -> Outcome | None:
+        outcomes = [mark.outcome for _, mark in self.of(source) if mark.outcome is not None]
+        return max(outcomes, key=lambda outcome: outcome.made, default=None)
+
+    def cover(self, source: Image, covered: bool) -> None:
+        """Hide the results on `source`, so that a level can be seen alone; or bring them back."""
+        self._covered = source if covered else None
+        for layer, mark in self.of(source):
+            key = (mark.group, mark.role)
+            if covered and layer.visible and mark.outcome is not None:
+                self._hidden.add(key)
+                layer.visible = False
+            elif not covered and key in self._hidden:
+                layer.visible = True
+        if not covered:
+            self._hidden.clear()
+
+    def remove(self, layer: Layer) -> None:
+        if layer in self._layers:
+            with self._selection_kept():
+                self._layers.remove(layer)
+
+    def follow(self, source: Image) -> None:
+        """Put the layers of `source` back on it, after it was moved or given a calibration."""
+        for layer, mark in self.of(source):
+            if layer.ndim == source.ndim - mark.placement.first:
+                _place(layer, mark.placement.on(source))
+                self.follow(layer)
+
+    def _put(
+        self, source: Image, group: Hashable, spec: LayerSpec, old: Layer | None, outcome: Outcome | None
+    ) -> Layer:
+        options = spec.placement.on(source) | spec.options
+        # Marked before the viewer hears of it, so that it is not taken for something the user opened.
+        mark = Mark(weakref.ref(source), group, spec.role, spec.placement, outcome, "", 0, 0)
+        options["metadata"] = options.get("metadata", {}) | {MARK_KEY: mark}
+        if isinstance(old, Image) and old.data.ndim == spec.data.ndim and old.rgb == options["rgb"]:
+            # In place, which keeps the user's colours and lets the level slider move without flicker.
+            layer = old
+            layer.metadata, layer.data = options["metadata"], spec.data
+            _place(layer, spec.placement.on(source))
+            layer.contrast_limits_range = layer.contrast_limits = options["contrast_limits"]
+        else:
+            index = self._index_for(source, spec)
+            if old is not None:
+                options |= {"visible": old.visible, "opacity": old.opacity}
+                index = self._layers.index(old)
+                self._layers.remove(old)
+            layer = Layer.create(spec.data, {"name": f"{source.name} {spec.role}", **options}, spec.kind)
+            self._layers.insert(index, layer)
+        mark.name, mark.contents, mark.colours = _state(layer)
+        return layer
+
+    def _index_for(self, source: Image, spec: LayerSpec) -> int:
+        """Images go under the drawings, and drawings under the seeds."""
+        above = [
+            self._layers.index(layer)
+            for layer, mark in self.of(source)
+            if mark.role == "seeds" or (spec.kind == "image" and not isinstance(layer, Image))
+        ]
+        lowest = self._layers.index(source)
+        return min((index for index in above if index > lowest), default=len(self._layers))
+
+    @contextmanager
+    def _selection_kept(self) -> Iterator[None]:
+        """napari selects each new layer, which would take the mouse away from the seeds."""
+        selected = list(self._layers.selection)
+        yield
+        if remaining := [layer for layer in selected if layer in self._layers]:
+            self._layers.selection = remaining
+
+
+def _place(layer: Layer, attributes: dict[str, Any]) -> None:
+    for name, value in attributes.items():
+        present = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
+        same = present == value if isinstance(value, tuple) else np.array_equal(present, value)
+        if not same:
+            setattr(layer, name, value)

@@ -1,0 +1,130 @@
+"""The viewer's events that the widget needs, connected only while the widget is open."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from .source import Source, shown_indices
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+    from napari.layers import Image
+
+_Connection = tuple[Any, Callable[[Any], None]]
+_GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units")
+
+
+class ViewerLink(QObject):
+    layer_added = Signal(object)
+    layer_removed = Signal(object)
+    layers_changed = Signal()
+    selection_changed = Signal()
+    sliders_moved = Signal()
+    theme_changed = Signal(str)
+    source_moved = Signal()
+    source_replaced = Signal()
+
+    def __init__(self, viewer: ViewerModel, parent: QObject) -> None:
+        super().__init__()
+        self.setParent(parent)
+        self._viewer = viewer
+        self._on_viewer: list[_Connection] = []
+        self._on_source: list[_Connection] = []
+        # Both pass through half-made states, so they are reported once things have settled.
+        self._selection_timer, self._geometry_timer = QTimer(self), QTimer(self)
+        for timer, signal in (
+            (self._selection_timer, self.selection_changed),
+            (self._geometry_timer, self.source_moved),
+        ):
+            timer.setSingleShot(True)
+            timer.timeout.connect(signal)
+
+    def attach(self) -> bool:
+        """False if it was attached already."""
+        if self._on_viewer:
+            return False
+        viewer, layers = self._viewer, self._viewer.layers
+        self._on_viewer = _connected(
+            (layers.events.inserted, self._inserted),
+            (layers.events.removed, self._removed),
+            (layers.events.renamed, self._changed),
+            (layers.events.reordered, self._changed),
+            (layers.selection.events.active, self._selected),
+            (viewer.dims.events.point, self._slid),
+            (viewer.dims.events.order, self._slid),
+            (viewer.events.theme, self._themed),
+        )
+        return True
+
+    def detach(self) -> None:
+        self.watch(None)
+        self._selection_timer.stop()
+        self._on_viewer = _disconnected(self._on_viewer)
+
+    def watch(self, layer: Image | None) -> None:
+        self._geometry_timer.stop()
+        self._on_source = _disconnected(self._on_source)
+        if layer is not None:
+            moves = [(getattr(layer.events, name), self._moved) for name in _GEOMETRY]
+            self._on_source = _connected(*moves, (layer.events.data, self._replaced))
+
+    def frame_on_show(self, source: Source) -> int | None:
+        """None where all frames are on show at once, as in a kymograph."""
+        dims, axis = self._viewer.dims, source.roles.follow
+        if axis + dims.ndim - source.layer.ndim in dims.displayed:
+            return None
+        return shown_indices(source.layer, dims.point, [axis])[axis]
+
+    def go_to(self, source: Source, frame: int, position: np.ndarray) -> None:
+        """Move the sliders to an object. Where frames have no slider, move the view along them instead."""
+        dims, layer = self._viewer.dims, source.layer
+        extra = dims.ndim - layer.ndim
+        inside = np.clip(np.round(position), 0, np.subtract(source.frame_shape, 1))
+        world = layer.data_to_world(source.to_layer([frame], [inside])[0])
+        for axis in (source.roles.follow, *source.roles.space, *source.choice.fixed):
+            if axis + extra in dims.not_displayed:
+                dims.set_point(axis + extra, world[axis])
+        if self.frame_on_show(source) is None:
+            self._viewer.scene.camera.center = tuple(world[axis - extra] for axis in dims.displayed)
+
+    def _inserted(self, event: Any) -> None:
+        self.layers_changed.emit()
+        self.layer_added.emit(event.value)
+
+    def _removed(self, event: Any) -> None:
+        self.layers_changed.emit()
+        self.layer_removed.emit(event.value)
+
+    def _changed(self, _: Any) -> None:
+        self.layers_changed.emit()
+
+    def _selected(self, _: Any) -> None:
+        self._selection_timer.start(0)
+
+    def _slid(self, _: Any) -> None:
+        self.sliders_moved.emit()
+
+    def _themed(self, _: Any) -> None:
+        self.theme_changed.emit(self._viewer.theme)
+
+    def _moved(self, _: Any) -> None:
+        self._geometry_timer.start(0)
+
+    def _replaced(self, _: Any) -> None:
+        self.source_replaced.emit()
+
+
+def _connected(*connections: _Connection) -> list[_Connection]:
+    for emitter, callback in connections:
+        emitter.connect(callback, position="last")
+    return list(connections)
+
+
+def _disconnected(connections: list[_Connection]) -> list[_Connection]:
+    for emitter, callback in connections:
+        emitter.disconnect(callback)
+    return []

@@ -1,0 +1,49 @@
+"""Compiles the kernels while the user is still looking for an object to click."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+from functools import cache
+
+import numpy as np
+
+from ..core.progress import Progress
+from ..core.run import run
+from ..core.settings import Settings
+from .worker import Cancelled
+
+
+@cache
+def warm_up() -> threading.Thread:
+    """Starts once per process.
+
+    Not one of napari's workers, which make it ask before closing; and no daemon, because a thread that is
+    still compiling when Python shuts down crashes the process.
+    """
+    thread = threading.Thread(target=_compile, name="orka-warm-up")
+    thread.start()
+    return thread
+
+
+def _compile() -> None:
+    frames, y, x = np.ogrid[:6, :32, :32]
+    movie = np.exp(-((y - 16) ** 2 + (x - 10 - frames) ** 2) / 8).astype(np.float32)
+    # A fault here comes up again in the user's own run, where it can be shown.
+    with contextlib.suppress(Cancelled, Exception), np.errstate(all="ignore"):
+        _compile_shapes()
+        for settings in (Settings(3, seeds=[(0, 16, 10)]), Settings(3), Settings(3, "stabilize")):
+            _stop_at_exit()
+            run(movie, settings, progress=_stop_at_exit)
+
+
+def _compile_shapes() -> None:
+    """napari compiles its own kernels for the first Shapes layer, and would freeze the viewer for it."""
+    from napari.layers import Shapes
+
+    Shapes([np.array([[0.0, 0.0], [1.0, 2.0], [3.0, 3.0]])], shape_type="path")
+
+
+def _stop_at_exit(_: Progress | None = None) -> None:
+    if not threading.main_thread().is_alive():
+        raise Cancelled

@@ -1,0 +1,175 @@
+"""Runs work in napari's thread pool, one request at a time, and drops whatever is stale."""
+
+from __future__ import annotations
+
+import atexit
+import logging
+import re
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+import numpy as np
+from napari.qt.threading import thread_worker
+from qtpy.QtCore import QObject, QThreadPool, QTimer, Signal
+
+from ..core.errors import InputError
+from ..core.progress import Progress, ProgressCallback
+
+T = TypeVar("T")
+
+_POLL_MS = 25
+_FIELD_NAMES = {
+    "max_shift": "“Largest move”",
+    "n_objects": "“Objects to find”",
+    "time_axis": "“Follow along”",
+    "channel_axis": "the channel role under “Axes and units”",
+}
+_log = logging.getLogger("napari_orka")
+_this_thread = threading.local()
+_exiting = threading.Event()
+
+
+class Cancelled(BaseException):
+    """Not an Exception, so that no library on the way up takes it for a fault of its own."""
+
+
+def describe(error: BaseException) -> str:
+    """The message to show for `error`, in the widget's words. Faults of ours are also logged."""
+    if isinstance(error, InputError):
+        return re.sub(rf"\b({'|'.join(_FIELD_NAMES)})\b", lambda name: _FIELD_NAMES[name[0]], str(error))
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory. Close other layers or programs, or crop the data."
+    _log.debug("Unexpected error", exc_info=error)
+    return f"That did not work. {type(error).__name__}: {error}"
+
+
+class _Request:
+    """What the two threads share. The worker touches no Qt object, so the widget may vanish at any time."""
+
+    def __init__(self, number: int, done: Callable[[Any], object]) -> None:
+        self.number, self.done = number, done
+        self.news: SimpleQueue[tuple[str, Any]] = SimpleQueue()
+        self.worker: Any = None
+
+    def check(self) -> None:
+        # napari itself asks its workers to quit when the viewer closes.
+        if self.worker.abort_requested or _exiting.is_set():
+            raise Cancelled
+
+    def report(self, progress: Progress) -> None:
+        self.check()
+        self.news.put(("progress", progress))
+
+    def carry_out(self, work: Callable[[ProgressCallback], Any]) -> None:
+        _this_thread.request = self
+        try:
+            self.check()
+            with np.errstate(all="ignore"):  # a numpy warning in a worker can freeze napari
+                self.news.put(("done", work(self.report)))
+        except Cancelled:
+            self.news.put(("cancelled", None))
+        except Exception as error:
+            self.news.put(("failed", describe(error)))
+        finally:
+            _this_thread.request = None
+
+
+class Runner(QObject):
+    """A new request cancels the one before. The signals and `done` come on the GUI thread."""
+
+    progressed = Signal(object)
+    failed = Signal(str)
+    busy_changed = Signal(bool)
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__()
+        self.setParent(parent)
+        self._latest = 0
+        self._request: _Request | None = None
+        self._timer = QTimer(self)
+        self._timer.setInterval(_POLL_MS)
+        self._timer.timeout.connect(self._deliver)
+        # A plain list, because this object is gone by the time that the signal comes.
+        self._workers: list[Any] = []
+        self.destroyed.connect(lambda _=None, workers=self._workers: [each.quit() for each in workers])
+
+    @property
+    def busy(self) -> bool:
+        return self._request is not None
+
+    def start(self, work: Callable[[ProgressCallback], T], done: Callable[[T], object]) -> None:
+        self._drop()
+        request = self._request = _Request(self._latest, done)
+        pending = [work]
+
+        def orka() -> None:
+            request.carry_out(pending.pop())  # napari keeps finished workers, which must not keep the data
+
+        request.worker = thread_worker(orka)()
+        self._workers[:] = [request.worker]
+        request.worker.start()
+        self._timer.start()
+        self.busy_changed.emit(True)
+
+    def cancel(self) -> None:
+        if self.busy:
+            self._drop()
+            self.busy_changed.emit(False)
+
+    def _drop(self) -> None:
+        self._latest += 1
+        self._timer.stop()
+        if self._request is not None:
+            self._request.worker.quit()
+            self._request.done = id
+            self._request = None
+
+    def _deliver(self) -> None:
+        request = self._request
+        while request is not None and request.number == self._latest and not request.news.empty():
+            kind, value = request.news.get()
+            if kind == "progress":
+                if value.level is not None or request.news.empty() or request.news.qsize() == 1:
+                    self.progressed.emit(value)
+                continue
+            done = request.done
+            self._drop()
+            try:
+                if kind == "done":
+                    done(value)
+                elif kind == "failed":
+                    self.failed.emit(value)
+            except Exception as error:
+                self.failed.emit(describe(error))
+            self.busy_changed.emit(self.busy)
+
+
+class _Interruptible:
+    """Stands for an array that is slow to read. Each read is a chance to cancel."""
+
+    def __init__(self, data: Any) -> None:
+        self._data = data
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "_data"), name)
+
+    def __getitem__(self, key: Any) -> Any:
+        if (request := getattr(_this_thread, "request", None)) is not None:
+            request.check()
+        return self._data[key]
+
+
+def interruptible(data: Any) -> Any:
+    """`data`, such that Cancel also stops the lazy parts of a result, which report no progress."""
+    return data if isinstance(data, np.ndarray) else _Interruptible(data)
+
+
+@atexit.register
+def _finish_workers() -> None:
+    """A thread that runs on while Python shuts down crashes the process."""
+    _exiting.set()
+    pool: Any = QThreadPool.globalInstance()
+    if pool is not None:
+        pool.waitForDone()

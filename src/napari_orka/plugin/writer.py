@@ -1,0 +1,52 @@
+"""napari's writers, for File > Save Selected Layer."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from .. import io
+from ..core.errors import InputError
+from ..io.formats import RESULT_SUFFIX
+
+
+def write_paths(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """The result behind a paths or tracks layer, as the widget exports it."""
+    from .layers import MARK_KEY, Mark
+
+    mark = attributes["metadata"].get(MARK_KEY)
+    if not isinstance(mark, Mark) or mark.outcome is None:
+        raise InputError(f"{attributes['name']} was not made by ORKA. Save it with another writer.")
+    if not mark.describes(data):
+        raise InputError(
+            f"{attributes['name']} was edited by hand, so it no longer shows ORKA's result. "
+            "Save it with napari's own writer, or export the result from the widget."
+        )
+    outcome, suffix = mark.outcome.recalibrated(), Path(path).suffix.lower()
+    if suffix == RESULT_SUFFIX:
+        io.save_result(outcome.result, path, outcome.source.recording)
+    else:
+        io.export(outcome.result, path, "trackmate" if suffix == ".xml" else "csv", outcome.source.recording)
+    return [path]
+
+
+def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """Any Image layer with its calibration, frame by frame. SEG-Y needs a layer that came from SEG-Y."""
+    from napari.layers import Image
+
+    from ..io.stacks import write_stack
+
+    kept = (
+        "name",
+        "metadata",
+        "rgb",
+        "multiscale",
+        "scale",
+        "translate",
+        "units",
+        "axis_labels",
+        "contrast_limits",
+    )
+    recording = io.Recording.from_layer(Image(data, **{name: attributes[name] for name in kept}))
+    write_stack(path, recording.data, recording)
+    return [path]
