@@ -147,7 +147,7 @@ def _peak(energy: np.ndarray, blur: float) -> np.ndarray:
     top = np.unravel_index(energy.argmax(), energy.shape)
     place = np.array(top, float)
     for axis, index in enumerate(top):
-        line = energy[(*top[:axis], slice(None), *top[axis + 1 :])]
+        line = np.moveaxis(energy, axis, -1)[top[:axis] + top[axis + 1 :]]
         before, middle, after = line.take([index - 1, index, index + 1], mode="wrap")
         if (curvature := 2 * middle - before - after) > 1e-9 * middle:
             place[axis] += (after - before) / (2 * curvature)
