@@ -62,6 +62,12 @@ def inverse_band(
     return band
 
 
+def earlier_support(mu: float, gaps: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(T,): Σ_{s<t} A⁻¹[t, s] w_s / A⁻¹[t, t], which is how many frames a running template is worth."""
+    links, weights = _chain(len(weights), mu, gaps, weights)
+    return _support(links[:-1], weights)
+
+
 def _chain(
     count: int, mu: float, gaps: np.ndarray | None, weights: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:

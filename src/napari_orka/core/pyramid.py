@@ -17,14 +17,18 @@ from .memory import require_memory
 from .results import ArrayLike
 
 
-def halve(values: np.ndarray, wavelet: str) -> np.ndarray:
-    """The low-pass coefficients of (n, *space) along every spatial axis, as float64. Odd sizes round up."""
+def halve(values: np.ndarray, wavelet: str, *, periodic: bool = True) -> np.ndarray:
+    """The low-pass coefficients of (n, *space) along every spatial axis, as float64. Odd sizes round up.
+
+    Unless the data is `periodic`, its outermost samples go on beyond the border.
+    """
     taps, first, _ = _low_pass(wavelet)
     values = np.require(values, np.float64, ("C", "W"))
     for axis in range(1, values.ndim):
         before, size, after = values.shape[:axis], values.shape[axis], values.shape[axis + 1 :]
         half = (size + 1) // 2
-        sources = np.minimum((np.arange(2 * half + len(taps)) + first) % (2 * half), size - 1)
+        sources = np.arange(2 * half + len(taps)) + first
+        sources = np.minimum(sources % (2 * half) if periodic else np.maximum(sources, 0), size - 1)
         halved = np.zeros((math.prod(before), half, math.prod(after)))
         if halved.shape[2] == 1:
             phases = np.empty((2, len(sources) // 2))

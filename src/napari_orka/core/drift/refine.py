@@ -1,0 +1,88 @@
+"""The K-approximation graph on a sweep's correlations, on ever finer grids."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..appearance import earlier_support, inverse_band
+from ..graph import anchored_search
+from ..progress import Reporter
+from .resample import lagrange_weights
+from .sweep import REACH, Sweep
+
+_BLOCK = 2048  # frames searched at once, so that memory does not grow with the movie
+_RUN_UP = 32
+
+
+def refined(
+    sweep: Sweep, mu: float, gaps: np.ndarray, doublings: int, reporter: Reporter
+) -> Iterator[tuple[np.ndarray, float]]:
+    """The best places (T, 3) and their objective on the grids 1, 1/2, … 2^−doublings.
+
+    The sweep placed each frame knowing only those before it. Here each is weighed against its K neighbours
+    on both sides, which move too, and against the template, which stands for the rest of A⁻¹.
+    """
+    count, k = sweep.pairs.shape[:2]
+    seen = sweep.stretch > 0
+    band, rest = _weights(seen, k, mu, gaps, sweep.backwards)
+    origin = sweep.places[seen.argmax()]
+    found, centres = (sweep.places - origin)[:, sweep.free], (sweep.centres - origin)[:, sweep.free]
+    lags = (2 * REACH + 1,) * found.shape[1]
+    own, pairs = sweep.own.reshape(count, *lags), sweep.pairs.reshape(count, k, *lags)
+    path = found
+    for doubling in range(doublings + 1):
+        grid = 0.5**doubling
+        # Rounding to the coarsest grids moves a frame more than the graph does, so they are not built upon.
+        anchor = np.rint((found if doubling < 3 else path) / grid) * grid
+        path = anchor.copy()
+        for start in range(0, count, _BLOCK):
+            reporter.report((doubling + start / count) / (doublings + 1))
+            part = slice(max(start - _RUN_UP, 0), min(start + _BLOCK + _RUN_UP, count))
+            tables = _tables(own[part], pairs[part], (anchor - centres)[part], (anchor - found)[part], grid)
+            offsets = anchored_search(*_weighted(*tables, rest[part], band[part]))[0]
+            path[start : start + _BLOCK] += grid * offsets[start - part.start :][:_BLOCK]
+        value = rest @ _read(own, path - centres, np.zeros(1)).reshape(-1)
+        for j in range(1, k + 1):
+            apart = (path - found)[j:] - (path - found)[:-j]
+            value += band[j:, j - 1] @ _read(pairs[j:, j - 1], apart, np.zeros(1)).reshape(-1)
+        places = np.zeros((count, 3))
+        places[:, sweep.free] = path
+        yield places, float(value)
+
+
+def _weights(
+    seen: np.ndarray, k: int, mu: float, gaps: np.ndarray, backwards: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Twice A⁻¹'s K-band (T, K), and twice the sum of what lies beyond it on the template's side (T,)."""
+    band = 2 * inverse_band(len(seen), k, mu, gaps, seen)[:, 1:]
+    order = slice(None, None, -1 if backwards else 1)
+    one_sided = inverse_band(len(seen), k, mu, gaps[order], seen[order])
+    total = one_sided[:, 0] * earlier_support(mu, gaps[order], seen[order])
+    return band, 2 * np.maximum(total - one_sided[:, 1:].sum(axis=1), 0)[order]
+
+
+def _tables(
+    own: np.ndarray, pairs: np.ndarray, from_centres: np.ndarray, from_places: np.ndarray, grid: float
+) -> tuple[np.ndarray, np.ndarray]:
+    near = np.zeros(pairs.shape)
+    for j in range(1, min(pairs.shape[1], len(pairs) - 1) + 1):
+        near[j:, j - 1] = _read(pairs[j:, j - 1], from_places[j:] - from_places[:-j], grid * np.arange(-2, 3))
+    return _read(own, from_centres, grid * np.arange(-1, 2)), near
+
+
+def _weighted(
+    own: np.ndarray, pairs: np.ndarray, rest: np.ndarray, band: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    ones = (1,) * (own.ndim - 1)
+    # Where the correlations are flat, rounding errors must not move the path.
+    moves = np.abs(np.indices(own.shape[1:]) - 1).sum(axis=0)
+    own = own * rest.reshape(-1, *ones) - 3e-7 * (rest + band.sum(axis=1) + 1e-12).reshape(-1, *ones) * moves
+    return own, pairs * band.reshape(*band.shape, *ones)
+
+
+def _read(tables: np.ndarray, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Each table (n, 5, ..., 5) between its lags, at `places` (n, d) plus `steps` on every axis."""
+    for axis in range(places.shape[1]):
+        wanted = np.clip(places[:, axis, None] + steps, -REACH, REACH) + REACH
+        tables = np.einsum("nl...,nsl->n...s", tables, lagrange_weights(wanted, 2 * REACH + 1))
+    return tables
