@@ -47,7 +47,7 @@ def run_batch(
 
         futures = {submit(index): index for index in range(len(jobs))}
         suspects = []
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             outcome = _outcome(future)
             if outcome.summary == _WORKER_DIED and len(jobs) > 1:
                 suspects.append(futures[future])

@@ -27,8 +27,13 @@ _NUMBER = re.compile(r"\d+")
 def read_picture(path: Path) -> Recording:
     if path.suffix.lower() in TIFF_SUFFIXES:
         return read_tiff(path)
-    with reading(path, "a picture"):
-        values = iio.imread(path, plugin="pillow", index=0)
+    with reading(path, "a picture"), iio.imopen(path, "r", plugin="pillow") as file:
+        values = file.read(index=0)
+        count = file.properties(index=...).n_images
+    if count != 1:
+        raise InputError(
+            f"{path.name} holds {count} images, not one. Give it its true ending, or save it as TIFF."
+        )
     has_colours = values.ndim == 3
     return Recording.from_array(values, "yxc"[: values.ndim], rgb=has_colours and values.shape[2] > 2)
 

@@ -23,38 +23,54 @@ def read_matrix(path: Path) -> Recording:
     start = next((place for place, row in enumerate(table.rows) if _is_data(row, table)), None)
     if start is None:
         raise InputError(f"{path.name} holds no row of numbers. Give a matrix with one row per frame.")
-    rows = _rectangular(table, table.rows[start:])
-    width = len(rows[0].cells)
-    header = table.rows[start - 1].cells if start else []
+    rows, notes = _rectangular(table, start)
+    above = [row.cells for row in table.rows[:start]]
     if _numbers_its_columns(rows):
-        header, rows = rows[0].cells, rows[1:]
-    if len(header) == width - 1 and all(header):
-        header = ["", *header]  # R leaves out the corner above its row names
-    if sum(map(bool, header)) < width - 1:
-        header = []
+        above, rows = [*above, rows[0].cells], rows[1:]
+    header = _header(above, rows)
     names = {cell.lower() for cell in header}
     if {"axis-0", "axis-1"} <= names or (names & {"x", "x_px", "sample"} and "frame" in names):
         raise InputError(f"{path.name} is a table of points, not a matrix of values. Load it as seeds.")
+    if above:
+        notes.append(f"The numbers start on line {rows[0].line}; what is above is left out.")
 
-    notes = [f"The numbers start on line {rows[0].line}; what is above is left out."] * (rows[0].line > 1)
-    time = _TIME.fullmatch(header[0]) if header else None
     has_text_labels = not any(is_number(row.cells[0]) or is_missing(row.cells[0]) for row in rows)
-    if has_text_labels or (header and header[0].lower() in _ROW_NUMBER):
+    if _time_column(header) != 0 and (has_text_labels or (header and header[0].lower() in _ROW_NUMBER)):
         notes.append("The first column is taken as the rows' labels.")
-        rows, time = [replace(row, cells=row.cells[1:]) for row in rows], None
+        header, rows = header[1:], [replace(row, cells=row.cells[1:]) for row in rows]
     values = np.array(table.numbers(rows))
-    if time is None:
+    column = _time_column(header)
+    if column is None:
         return Recording.from_array(values, notes=tuple(notes))
-    times = monotone(values[:, 0])
+    times = monotone(values[:, column])
     if times is None:
         raise InputError(
-            f"The column {header[0]!r} of {path.name} is not strictly monotone. Sort the rows by time and "
-            "drop repeated ones, or delete the column."
+            f"The column {header[column]!r} of {path.name} must give every row a time, each later than the "
+            "one before. Fill it in and sort the rows, or delete the column."
         )
-    unit = unit_name(time[1]) if unit_name(time[1]) in SECONDS else None
-    axis = make_axis("t", np.median(np.diff(times)), unit, times[0])
-    notes.append("The first column is taken as the frames' times.")
-    return Recording.from_array(values[:, 1:], (axis, Axis("x")), times=times, notes=tuple(notes))
+    unit = unit_name(re.split(r"[\W_]+", header[column].rstrip(")]"))[-1])
+    axis = make_axis("t", np.median(np.diff(times)), unit if unit in SECONDS else None, times[0])
+    notes.append(f"The column {header[column]!r} is taken as the frames' times.")
+    data = np.delete(values, column, axis=1)
+    return Recording.from_array(data, (axis, Axis("x")), times=times, notes=tuple(notes))
+
+
+def _header(above: list[list[str]], data: list[Row]) -> list[str]:
+    """The row of column names among titles and units, if there is one."""
+    width, rows = len(data[0].cells), above
+    if _counts([row.cells[0] for row in data]):
+        # R leaves out the corner above its row numbers.
+        rows = [["", *cells] if len(cells) == width - 1 and all(cells) else cells for cells in above]
+    rows = [cells for cells in rows if len(cells) == width and sum(map(bool, cells)) >= max(width - 1, 2)]
+    return next((cells for cells in rows if _time_column(cells) is not None), rows[-1] if rows else [])
+
+
+def _time_column(header: list[str]) -> int | None:
+    for place, name in enumerate(header):
+        # Further right, a lone t is more likely one of a run of letters.
+        if _TIME.fullmatch(name) and (place == 0 or name.lower().startswith("time")):
+            return place
+    return None
 
 
 def _is_data(row: Row, table: Table) -> bool:
@@ -68,9 +84,12 @@ def _is_data(row: Row, table: Table) -> bool:
     return numbers > words and (is_wide or (not words and len(row.cells) == len(table.rows[-1].cells)))
 
 
-def _rectangular(table: Table, rows: list[Row]) -> list[Row]:
-    """Without the empty columns that spreadsheets add at either side."""
-    used = [place for row in rows for place, cell in enumerate(row.cells) if cell]
+def _rectangular(table: Table, start: int) -> tuple[list[Row], list[str]]:
+    """The rows from `start`, without the empty columns that spreadsheets add at either side; and a note."""
+    rows = table.rows[start:]
+    width = len(rows[0].cells)
+    named = [row for row in table.rows[:start] if len(row.cells) == width and sum(map(bool, row.cells)) > 1]
+    used = [place for row in named + rows for place, cell in enumerate(row.cells) if cell]
     left, right = min(used), max(used) + 1
     longest = next(row for row in rows if len(row.cells) >= right)
     for row in rows:
@@ -82,18 +101,18 @@ def _rectangular(table: Table, rows: list[Row]) -> list[Row]:
             )
     for row in table.rows:
         row.cells[:] = row.cells[left:right] or [""]
-    return rows
+    return rows, [f"The empty columns in front of column {left + 1} are left out."] * bool(left)
 
 
 def _numbers_its_columns(rows: list[Row]) -> bool:
     """Whether the first row is a header of numbers, as pandas writes: 0, 1, 2…, or any beside a gap."""
-
-    def counts(cells: list[str]) -> bool:
-        return any(cells == [str(start + place) for place in range(len(cells))] for start in (0, 1))
-
     first, rest = rows[0].cells, rows[1:]
     if not rest or len(first) < 3:
         return False
     if not first[0]:
-        return counts(first[1:]) or counts([row.cells[0] for row in rest])
-    return counts(first)
+        return _counts(first[1:]) or _counts([row.cells[0] for row in rest])
+    return _counts(first)
+
+
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(start + place) for place in range(len(cells))] for start in (0, 1))

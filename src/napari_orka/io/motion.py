@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.results import ObjectPath
+from ..core.results import ObjectPath, Reconstruction
 from .axes import Axis, spatial_names
 from .recording import Recording
 from .units import METRES, conversion
@@ -58,6 +58,13 @@ def motion_of(path: ObjectPath, recording: Recording) -> Motion:
         speed_unit=f"{length}/{per}",
         pixel_speed=_speed(path.positions, frames, path.visible),
     )
+
+
+def positions_on_data(path: ObjectPath, recording: Recording) -> np.ndarray:
+    """The method as published shifts circularly, so its path may leave one side and mean the other."""
+    if not isinstance(path, Reconstruction):
+        return path.positions
+    return (path.positions + 0.5) % [recording.shape[axis] for axis in recording.spatial_axes] - 0.5
 
 
 def unit_of(axis: Axis) -> str:

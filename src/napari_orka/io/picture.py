@@ -14,7 +14,7 @@ from ..core.frames import Frames
 from ..core.progress import Reporter
 from ..core.results import ObjectPath, Stabilization
 from .axes import spatial_names
-from .motion import motion_of
+from .motion import motion_of, positions_on_data
 from .recording import Recording
 
 _LARGEST_SIDE = 1200
@@ -51,8 +51,11 @@ def _draw_paths(axes: Any, objects: dict[int, ObjectPath], recording: Recording,
     if frames.ndim > 1:
         axes.set_title(f"frame {shown}" + ", maximum over depth" * (frames.ndim == 3))
     for index, path in objects.items():
-        points = _picture_points(np.arange(frames.count), path.positions, frames)
-        colour = _line(axes, points[:, 0], points[:, 1], path.visible, index)
+        positions = positions_on_data(path, recording)
+        points = _picture_points(np.arange(frames.count), positions, frames)
+        wraps = 1 + np.flatnonzero((np.abs(np.diff(positions - path.positions, axis=0)) > 0.5).any(axis=1))
+        for part, visible in zip(np.split(points, wraps), np.split(path.visible, wraps), strict=True):
+            colour = _line(axes, part[:, 0], part[:, 1], visible, index)
         if path.seeds:
             seeds = np.array(path.seeds)
             axes.plot(*_picture_points(seeds[:, 0], seeds[:, 1:], frames).T, "o", color=colour, mfc="none")

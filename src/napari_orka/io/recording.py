@@ -141,7 +141,9 @@ class Recording:
         if frame_interval is not None:
             interval = _positive("frame interval", frame_interval)
             axes[self.time_axis] = rescaled(axes[self.time_axis], interval, _known(time_unit))
-            times = None
+            # The interval is that of a typical frame: a dropped frame still leaves its gap.
+            relative = self.relative_times
+            times = None if relative is None else axes[self.time_axis].origin + interval * np.abs(relative)
         return replace(self, axes=tuple(axes), times=times)
 
     def channel(self, index: int) -> Recording:

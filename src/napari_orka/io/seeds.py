@@ -16,6 +16,7 @@ from .units import METRES, SECONDS, conversion, unit_name
 
 _FRAME = ("frame", "frames", "frame_index", "frame_number", "t", "trace")
 _OBJECT = ("object", "object_id", "track_id", "track", "particle", "id", "label", "name")
+_ZEROS = ([], [""], ["0"], ["0.0"], ["0,0"])
 _FALSE = {"0", "false", "no"}
 
 
@@ -42,12 +43,14 @@ def read_named_seeds(
 ) -> dict[str | int, list[tuple[float, ...]]]:
     """The seeds by their object's name, or by their line where the file names no objects."""
     table = read_table(existing(path))
-    start = next((place for place, row in enumerate(table.rows) if _is_header(row)), None)
-    if start is None:
+    headers = [place for place, row in enumerate(table.rows) if _is_header(row)]
+    if not headers:
         raise InputError(
             f"{table.path.name} has no row of column names, so x cannot be told from y. "
             f"Put this line above the numbers: {_expected(recording)}"
         )
+    # A title may mention frames and axes too, so the header is the last such row above the numbers.
+    start = next(place for place in headers if place + 1 not in headers)
     header, rows = table.rows[start], table.rows[start + 1 :]
     names = [_normal(cell) for cell in header.cells]
     rows = [_padded(table, row, len(names)) for row in rows if row.cells != header.cells]
@@ -147,8 +150,13 @@ def _columns(table: Table, header: Row, names: list[str], recording: Recording) 
             f"there is no column {missing[0]!r}. Seeds for {recording.name} need the columns "
             f"{_expected(recording)}, in pixels and counted from 0.",
         )
-    if wanted == ["x"] and "y" in names:
-        raise table.error(header, f"the seeds are for a movie, but {recording.name} needs only frame,x.")
+    for name in {"z", "y"} & set(names) - set(wanted):
+        # Tables of flat movies often carry a z of 0.
+        place = names.index(name)
+        if any(row.cells[place : place + 1] not in _ZEROS for row in table.rows if row.line > header.line):
+            raise table.error(
+                header, f"there is a column {name!r}, but {recording.name} needs only {_expected(recording)}."
+            )
     return [column for column in found if column is not None], False
 
 

@@ -77,6 +77,11 @@ class Survey:
                 f"{self.path.name} has no {kind} {number}. Its {len(numbers)} {kind} numbers run from "
                 f"{numbers[0]} to {numbers[-1]}."
             )
+        if self.is_volume and kind in ("inline", "crossline"):
+            # A hole within the line stays one, so that neighbouring columns are neighbouring traces.
+            row = self.traces.take(np.searchsorted(numbers, number), axis=LINE_KINDS.index(kind))
+            first, last = np.flatnonzero(row >= 0)[[0, -1]]
+            return replace(self, traces=row[first : last + 1])
         present = self.traces[self.traces >= 0]
         return replace(self, traces=present[self.headers[kind][present] == number])
 
@@ -97,7 +102,7 @@ class Survey:
             )
         common = {"data": self._data(), "path": self.path, "survey": self, "notes": tuple(notes)}
         if not self.is_volume:
-            offsets = monotone(self.headers["offset"][self.traces])
+            offsets = monotone(np.where(self.traces < 0, np.nan, self.headers["offset"][self.traces]))
             return Recording(axes=(sample, Axis("trace")), time_axis=1, times=offsets, **common)
         inlines, crosslines = self.numbers("inline"), self.numbers("crossline")
         question = (

@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline
 
 from ..core.progress import Reporter
 from ..core.results import ObjectPath, Stabilization, TrackedObject
-from .motion import Motion, motion_of
+from .motion import Motion, motion_of, positions_on_data
 from .recording import Recording
 
 _SPLINE_REACH = 8
@@ -97,7 +97,8 @@ def _shift_columns(path: Stabilization, motion: Motion, recording: Recording) ->
 def _seismic_columns(path: ObjectPath, recording: Recording) -> dict[str, np.ndarray]:
     survey = recording.survey
     assert survey is not None
-    places = np.insert(path.positions, recording.time_axis, np.arange(len(path.positions)), axis=1)
+    positions = positions_on_data(path, recording)
+    places = np.insert(positions, recording.time_axis, np.arange(len(path.positions)), axis=1)
     nearest = np.clip(np.rint(places).astype(int), 0, np.array(recording.shape) - 1)
     traces = survey.traces[tuple(np.delete(nearest, -2, axis=1).T)]
 

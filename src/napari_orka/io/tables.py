@@ -17,13 +17,16 @@ from .damage import damaged, reading
 _BYTES_PER_CHARACTER = 40
 """What a table takes in memory while its cells are Python strings."""
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
+_TOTALS = {"total", "totals", "sum", "mean", "average"}
+_COMMENT = re.compile(r'\s*(%|```|"?sep=."?$|#(?!(N/A|[A-Z/0]+[!?]|#+(?=[,;\t]))))')
+"""Also Excel's line that names the separator, but not its errors, such as #DIV/0!."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SPACES = " \u00a0\u202f\u2009'’"
+_SPACES = " '’"
 """Marks between thousands that cannot be mistaken for a decimal mark."""
 
 
@@ -84,13 +87,20 @@ class Table:
             return next(iter(proof))
         # Whoever separates with semicolons does so because their comma is the decimal mark.
         if "," in doubtful and (self.separator != ";" or "." in doubtful):
-            row, cell = doubtful[","]
-            raise self.error(
-                row,
-                f"in {cell} the comma could be a decimal mark or separate thousands. Save the table with "
-                "decimal points and no thousands separator.",
-            )
+            raise self._ambiguous(*doubtful[","])
+        if "." in doubtful and self.separator in ";\t":
+            # 999 above 1.002 is how such a spreadsheet writes whole numbers.
+            for column in zip(*(row.cells for row in rows), strict=False):
+                if any(cell.isdigit() for cell in column) and any("." in cell for cell in column):
+                    raise self._ambiguous(*doubtful["."])
         return "," if "," in doubtful else "."
+
+    def _ambiguous(self, row: Row, cell: str) -> InputError:
+        return self.error(
+            row,
+            f"the mark in {cell} could be a decimal mark or separate thousands. Save the table with commas "
+            "between the cells, decimal points and no thousands separator.",
+        )
 
 
 def is_missing(cell: str) -> bool:
@@ -105,11 +115,11 @@ def read_table(path: Path) -> Table:
     with reading(path, "a text table"):
         size = path.stat().st_size
         require_memory(size * _BYTES_PER_CHARACTER, f"Reading {path.name}", "Save it as NPY or TIFF instead.")
-        lines = re.split(r"\r\n|\r|\n", _text(path))
-        # Excel may announce the separator; a comment in front of the data may be numpy's header.
-        lines = ["" if re.fullmatch(r'"?sep=."?', line.strip("\ufeff")) else line for line in lines]
-        separator = _separator([line for line in lines if line.strip() and not _is_comment(line)])
+        lines = _without_comments(re.split(r"\r\n|\r|\n", _text(path)))
+        separator = _separator([line for line in lines if line.strip()])
         rows = [row for row in _rows(lines, separator) if any(row.cells)]
+    if rows and rows[-1].cells[0].lower().rstrip(":") in _TOTALS:
+        rows.pop()
     if not rows:
         raise InputError(f"{path.name} holds no rows. Export it again.")
     return Table(path, separator, rows)
@@ -130,16 +140,20 @@ def _text(path: Path) -> str:
     return text
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%")) and not line.lstrip().lower().startswith("#n/a")
+def _without_comments(lines: list[str]) -> list[str]:
+    """Comments become empty lines, except one of words just above the table, which is numpy's header."""
+    kept = ["" if _COMMENT.match(line) else line for line in lines]
+    first = next((place for place, line in enumerate(kept) if line.strip()), 0)
+    if first and lines[first - 1].startswith("#") and not re.search(r"[#\s,;][-+.]?\d|\"", lines[first - 1]):
+        kept[first - 1] = lines[first - 1].lstrip("# ")
+    return kept
 
 
-def _rows(lines: Iterable[str], separator: str) -> Iterable[Row]:
-    kept = ("" if _is_comment(line) else line for line in lines)
+def _rows(lines: Iterable[str], separator: str) -> list[Row]:
     if separator == " ":
-        kept = (line.replace("\t", " ").strip() for line in kept)
-    reader = csv.reader(kept, delimiter=separator, skipinitialspace=True)
-    return [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return [Row(reader.line_num, [" ".join(cell.split()) for cell in cells]) for cells in reader]
 
 
 def _separator(lines: list[str]) -> str:
@@ -151,9 +165,8 @@ def _separator(lines: list[str]) -> str:
             rows = [row.cells for row in _rows(sample, separator)]
         except csv.Error:
             return math.inf
-        # A row that is not split at all counts in full, even if it reads as one number.
-        return sum(
-            len(cell) + 1 for row in rows for cell in row if len(row) < 2 or (not is_number(cell) and cell)
-        )
+        text = sum(len(cell) + 1 for row in rows for cell in row if cell and not is_number(cell))
+        # A row that is not split at all counts against it, even if it reads as one number.
+        return text + sum(len(row[0]) + 2 if is_number(row[0]) else 1 for row in rows if len(row) == 1)
 
     return min(("\t", ";", "|", " ", ","), key=misfit)
