@@ -6,7 +6,6 @@ import logging
 import sys
 from collections.abc import Sequence
 
-from ..core.errors import InputError
 from .arguments import parser
 
 _INTERRUPTED = 130
@@ -19,12 +18,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     try:
         # Imported late, so that --help is instant.
-        from .commands import describe_files, process_files
+        from .commands import execute
 
-        return describe_files(arguments) if arguments.command == "info" else process_files(arguments)
-    except InputError as error:
-        print(f"orka: {error}", file=sys.stderr)
-        return 1
+        return execute(arguments)
     except KeyboardInterrupt:
         print("\norka: stopped. Run the same command again to go on from here.", file=sys.stderr)
         return _INTERRUPTED

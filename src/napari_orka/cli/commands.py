@@ -5,13 +5,14 @@ from __future__ import annotations
 import argparse
 import glob
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from natsort import natsorted
-from tqdm import tqdm
 
 from ..core.errors import InputError
 from ..io.formats import EXPORTS
@@ -20,14 +21,27 @@ from ..io.recording import Recording
 from .arguments import ALWAYS_WRITTEN
 from .job import RESULT, Job, Outcome, attempt
 from .ledger import FOLDER
+from .meter import Meter
 from .naming import named
 from .request import Request, channel_list, how_to_answer
 
-_LOG_SECONDS = 10
-"""How often the bar is drawn when the output goes to a file."""
+_FLAGS = {
+    "max_shift": "--max-shift",
+    "time_axis": "--time-axis",
+    "channel_axis": "--channel-axis",
+    "n_objects": "--objects",
+}
 
 
-def process_files(arguments: argparse.Namespace) -> int:
+def execute(arguments: argparse.Namespace) -> int:
+    try:
+        return _describe_files(arguments) if arguments.command == "info" else _process_files(arguments)
+    except InputError as error:
+        print(f"orka: {_in_flags(str(error))}", file=sys.stderr)
+        return 1
+
+
+def _process_files(arguments: argparse.Namespace) -> int:
     jobs = _jobs(arguments)
     pending, failed = [], 0
     for job in jobs:
@@ -44,7 +58,7 @@ def process_files(arguments: argparse.Namespace) -> int:
     return 1 if failed else 0
 
 
-def describe_files(arguments: argparse.Namespace) -> int:
+def _describe_files(arguments: argparse.Namespace) -> int:
     status = 0
     for label in _expanded(arguments.files):
         try:
@@ -53,6 +67,11 @@ def describe_files(arguments: argparse.Namespace) -> int:
             print(f"orka: {label}: {error}", file=sys.stderr)
             status = 1
     return status
+
+
+def _in_flags(message: str) -> str:
+    """The core's messages name its parameters; here they are flags."""
+    return re.sub(rf"(?<![\w/])({'|'.join(_FLAGS)})(?![\w/]|\.\w)", lambda match: _FLAGS[match[0]], message)
 
 
 def _jobs(arguments: argparse.Namespace) -> list[Job]:
@@ -103,25 +122,12 @@ def _make_folder(output: Path) -> None:
 
 def _run(jobs: list[Job], arguments: argparse.Namespace) -> int:
     """Returns how many failed."""
-    fractions, failed, ended = [0.0] * len(jobs), 0, 0
-    pace = {} if sys.stderr.isatty() else {"delay": _LOG_SECONDS, "mininterval": _LOG_SECONDS}
-    shape = "{percentage:3.0f}%|{bar:30}| {elapsed}<{remaining}  {desc}"
-    with tqdm(
-        total=len(jobs), bar_format=shape, leave=False, miniters=0, disable=arguments.quiet, **pace
-    ) as bar:
-
-        def on_progress(index: int, fraction: float, stage: str) -> None:
-            fractions[index] = max(fractions[index], fraction)
-            count = f"{ended}/{len(jobs)} files  " if len(jobs) > 1 else ""
-            bar.set_description_str(f"{count}{jobs[index].source.name}: {stage}", refresh=False)
-            bar.update(sum(fractions) - bar.n)
-
-        for index, outcome in _outcomes(jobs, arguments, on_progress):
-            ended, failed = ended + 1, failed + outcome.failed
-            if sys.stderr.isatty():
-                bar.clear()
-            _report(jobs[index], outcome, arguments)
-            on_progress(index, 1, "Failed" if outcome.failed else "Done")
+    failed = 0
+    with closing(Meter([job.source.name for job in jobs], arguments.quiet)) as meter:
+        for index, outcome in _outcomes(jobs, arguments, meter.show):
+            failed += outcome.failed
+            with meter.ending(index):
+                _report(jobs[index], outcome, arguments)
     return failed
 
 
@@ -139,7 +145,7 @@ def _outcomes(
 def _report(job: Job, outcome: Outcome, arguments: argparse.Namespace) -> None:
     if outcome.failed:
         details = outcome.details if arguments.traceback else ""
-        print(f"{details}orka: {job.label}: {outcome.summary}", file=sys.stderr, flush=True)
+        print(f"{details}orka: {job.label}: {_in_flags(outcome.summary)}", file=sys.stderr, flush=True)
     elif not arguments.quiet:
         lines = [*map(_shown, outcome.files), *(f"Note: {note}" for note in outcome.notes)]
         print("\n  ".join([f"{job.label}: {outcome.summary}", *lines]), flush=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import traceback
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -108,8 +109,11 @@ def _process(job: Job, reporter: Reporter) -> Outcome:
     settings, names = job.request.settings_for(recording, job.source)
     if any(would_change(job.path(what), job.source) for what in job.outputs):
         raise InputError("Writing into the input's own folder would change it. Choose another --output.")
-    wanted = [what for what in job.outputs if job.redo or not ledger.has(what, key)]
-    known = None if RESULT in wanted else dict(enumerate(load_result(job.path(RESULT)).paths))
+    known = None
+    if not job.redo and ledger.has(RESULT, key):
+        with suppress(InputError):
+            known = dict(enumerate(load_result(job.path(RESULT)).paths))
+    wanted = [what for what in job.outputs if known is None or not ledger.has(what, key)]
     # A stack takes about as long to write as the search takes; the small files take little.
     weights = [1.0, *(1.0 if what in STACKS else 0.05 for what in wanted)]
     ends = np.cumsum([0, *weights]) / sum(weights)

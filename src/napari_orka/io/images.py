@@ -29,7 +29,7 @@ def read_picture(path: Path) -> Recording:
         return read_tiff(path)
     with reading(path, "a picture"), iio.imopen(path, "r", plugin="pillow") as file:
         values = file.read(index=0)
-        count = file.properties(index=...).n_images
+        count = sum(1 for _ in file.iter())
     if count != 1:
         raise InputError(
             f"{path.name} holds {count} images, not one. Give it its true ending, or save it as TIFF."

@@ -16,7 +16,7 @@ from .units import METRES, SECONDS, conversion, unit_name
 
 _FRAME = ("frame", "frames", "frame_index", "frame_number", "t", "trace")
 _OBJECT = ("object", "object_id", "track_id", "track", "particle", "id", "label", "name")
-_ZEROS = ([], [""], ["0"], ["0.0"], ["0,0"])
+_ZEROS: tuple[list[str], ...] = ([], [""], ["0"], ["0.0"], ["0,0"])
 _FALSE = {"0", "false", "no"}
 
 
