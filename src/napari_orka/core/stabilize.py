@@ -116,7 +116,7 @@ def undo_motion(data: Any, shifts: Any, *, time_axis: int = 0, channel_axis: int
     if shifts.shape != (frames.count, frames.ndim):
         raise InputError(
             f"The motion has shape {shifts.shape}, but this data has {frames.count} frames and {frames.ndim} "
-            "spatial axes. Apply it to a recording with as many of each, and check time_axis and channel_axis."
+            "spatial axes. Use a recording with as many of each, and check time_axis and channel_axis."
         )
     if not np.isfinite(shifts).all():
         raise InputError("The motion holds NaN or infinite shifts. Give a finite shift for every frame.")
@@ -150,7 +150,8 @@ def _level(frames: Frames, settings: Settings, path: LevelPath) -> Level:
                 for t in range(start, start + length)
             ],
             np.float64,
-        ).reshape(length, *reader.shape[3 - frames.ndim :])
+        )
+        values = values.reshape(length, *values.shape[-frames.ndim :])
         for frame in values:
             frame /= np.linalg.norm(frame) or 1
         band = inverse_band(frames.count, k, mu, settings.gaps(frames))[start : start + length]

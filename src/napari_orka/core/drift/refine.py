@@ -10,7 +10,7 @@ from ..progress import Reporter
 from .resample import lagrange_weights
 from .sweep import REACH, Sweep
 
-_BLOCK = 2048  # frames searched at once, so that memory does not grow with the movie
+BLOCK = 2048  # frames searched at once, so that memory does not grow with the movie
 _RUN_UP = 32
 
 
@@ -35,12 +35,12 @@ def refined(
         # Rounding to the coarsest grids moves a frame more than the graph does, so they are not built upon.
         anchor = np.rint((found if doubling < 3 else path) / grid) * grid
         path = anchor.copy()
-        for start in range(0, count, _BLOCK):
+        for start in range(0, count, BLOCK):
             reporter.report((doubling + start / count) / (doublings + 1))
-            part = slice(max(start - _RUN_UP, 0), min(start + _BLOCK + _RUN_UP, count))
+            part = slice(max(start - _RUN_UP, 0), min(start + BLOCK + _RUN_UP, count))
             tables = _tables(own[part], pairs[part], (anchor - centres)[part], (anchor - found)[part], grid)
             offsets = anchored_search(*_weighted(*tables, rest[part], band[part]))[0]
-            path[start : start + _BLOCK] += grid * offsets[start - part.start :][:_BLOCK]
+            path[start : start + BLOCK] += grid * offsets[start - part.start :][:BLOCK]
         value = rest @ _read(own, path - centres, np.zeros(1)).reshape(-1)
         for j in range(1, k + 1):
             apart = (path - found)[j:] - (path - found)[:-j]

@@ -15,7 +15,7 @@ from ..memory import require_memory
 from ..progress import Reporter
 from ..settings import Settings
 from .pattern import Survey
-from .refine import refined
+from .refine import BLOCK, refined
 from .sweep import REACH, Course, Sweep, Sweeper
 from .texture import TextureReader
 
@@ -24,8 +24,9 @@ _DEFAULT_DOUBLINGS = 8
 _DEFAULT_SHOWN_DOUBLINGS = 2  # finer levels look the same, and their data would be huge
 _GUIDE_DOUBLINGS = 3
 _COARSEST_STEP = 3  # samples per frame at the coarsest level
-_COARSEST_SIZE = 32
+_COARSEST_SIZE = {1: 64, 2: 32}  # samples along an axis, for lines and for images
 _FRAME_COPIES = 20
+_GUIDED_HEADROOM = 10.0  # with a guide, movers are cut out rather than outvoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,8 @@ def stiffness(frames: Frames, settings: Settings) -> tuple[float, int]:
 
 
 class DriftSearch:
+    """Refuses what cannot be stabilised; `estimates` then does the work."""
+
     def __init__(self, frames: Frames, settings: Settings) -> None:
         self._frames, self._settings = frames, settings
         self._mu, self._k = stiffness(frames, settings)
@@ -68,53 +71,67 @@ class DriftSearch:
             "Stabilise a crop, or one channel, and apply its motion to the whole.",
         )
         radii = (1,) * int(self._free(0).sum())
-        require_graph_memory(
-            min(frames.count, 2200), radii, self._k, anchored=True, besides=self._k * frame_bytes
-        )
+        kept = self._k * (frame_bytes + 4 * frames.count * (2 * REACH + 1) ** len(radii))
+        require_graph_memory(min(frames.count, 2 * BLOCK), radii, self._k, anchored=True, besides=kept)
 
     def estimates(self, reporter: Reporter) -> Iterator[tuple[Estimate, Reporter]]:
         """The drift on each grid, with the reporter of the stage that found it. The last is the result."""
-        settings, top = self._settings, self._coarsest()
+        settings = self._settings
         reader = TextureReader.of(self._frames, settings.channel, settings.wavelet, reporter.part(0, 0))
-        guide: Course | None = None
-        patterned = False
+        reader, sweep, held = self._opening(reader, reporter.part(0, 0.35, "Matching frames"))
+        top = reader.level
+        course: Course = sweep
         for level in range(top, -1, -1):
-            part = reporter.part((top - level) / (top + 2), (top - level + 1 + (level == 0)) / (top + 2))
-            part, reader = part.part(0, 1, f"Matching frames at level {level}"), replace(reader, level=level)
-            if guide is None:
-                sweep, patterned = self._first_sweep(reader, part.part(0, 0.95))
-            else:
-                survey = Survey(reader, guide.stretch > 0, part)
-                pattern = survey.pattern(guide.places, survey.standing(0) if patterned else None)
-                del survey
+            # The opening has swept the coarsest level. The finest takes twice as long as another.
+            start, stop = max(top - level - 1, 0) / (top + 1), (top - level + (level == 0)) / (top + 1)
+            part = reporter.part(0.35, 1, f"Matching frames at level {level}").part(start, stop)
+            zoom = 2 if level < top else 1
+            guide = replace(course, places=zoom * course.places)
+            if level < top or level == 0:
+                blur = _next_blur(sweep, reader, zoom)
+                reader = replace(reader, level=level, blur=blur, headroom=_GUIDED_HEADROOM)
+                survey = Survey(reader, part)
+                pattern = survey.pattern(guide, survey.standing(0) if held else None)
                 sweep = self._sweep(replace(reader, pattern=pattern), guide, part.part(0, 0.95))
-            doublings = _GUIDE_DOUBLINGS if level else settings.upsampling
-            shown = 0 if level else _DEFAULT_SHOWN_DOUBLINGS if doublings is None else doublings
-            doublings = _DEFAULT_DOUBLINGS if doublings is None else doublings
+            doublings, shown = self._doublings(level)
             grids = refined(sweep, self._mu, self._gaps, doublings, part.part(0.95, 1))
             for doubling, (places, objective) in enumerate(grids):
-                if doubling <= shown or doubling == doublings:
-                    course = self._completed(replace(sweep, places=places), guide)
+                course = _completed(replace(sweep, places=places), guide)
                 if doubling <= shown or (level == 0 and doubling == doublings):
                     estimate = self._estimate(course, level, doubling, objective, doubling <= shown)
                     done = 0.95 + 0.05 * (doubling + 1) / (doublings + 1)
                     yield estimate, part.part(done, done)
-            guide, reader = (
-                replace(course, places=2 * course.places),
-                replace(reader, blur=_next_blur(sweep, reader)),
+
+    def _doublings(self, level: int) -> tuple[int, int]:
+        """How often a level's grid is halved, and how many of those finer grids are levels of the result."""
+        if level:
+            return _GUIDE_DOUBLINGS, 0
+        wanted = self._settings.upsampling
+        return (_DEFAULT_DOUBLINGS, _DEFAULT_SHOWN_DOUBLINGS) if wanted is None else (wanted, wanted)
+
+    def _opening(self, reader: TextureReader, reporter: Reporter) -> tuple[TextureReader, Sweep, bool]:
+        """The first sweep, at a level where a typical step is a few samples and the frames show something."""
+        free = self._free(0)
+        size = min(self._sizes[free].max(), math.prod(self._frames.shape) ** (1 / min(self._frames.ndim, 2)))
+        step = self._speed[free].max() * np.median(self._gaps)
+        coarsest = max(int(math.log2(size / _COARSEST_SIZE[min(self._frames.ndim, 2)])), 0)
+        first = min(max(math.ceil(math.log2(step / _COARSEST_STEP)), 1), coarsest)
+        best, most = None, -1.0
+        for attempt, level in enumerate(range(first, coarsest + 1)):
+            reader = replace(reader, level=level)
+            sweep, held = self._unguided_sweep(
+                reader, reporter.part(1 - 0.1**attempt, 1 - 0.1 ** (attempt + 1))
             )
+            # A smooth specimen in strong noise shows only at a coarser level than its speed asks for.
+            if (seen := float(np.mean(sweep.stretch > 0))) > most + 0.1:
+                best, most = (reader, sweep, held), seen
+            if most > 0.75:
+                break
+        assert best is not None
+        return best
 
     def _free(self, level: int) -> np.ndarray:
         return (self._speed > 0) & (self._sizes / 2**level >= (8 if level else 4))
-
-    def _coarsest(self) -> int:
-        """Where a typical step is a few samples, if frames stay large enough. Level 1 is a cheap guide."""
-        free, level = self._free(0), 0
-        step, size = self._speed[free].max() * np.median(self._gaps), self._sizes[free].max()
-        size = min(size, math.prod(self._frames.shape) ** 0.5) if self._frames.ndim > 1 else size / 4
-        while size / 2 ** (level + 1) >= _COARSEST_SIZE and (level == 0 or step / 2**level > _COARSEST_STEP):
-            level += 1
-        return level
 
     def _sweep(self, reader: TextureReader, guide: Course | None, reporter: Reporter) -> Sweep:
         # Level 0 runs backwards: frame 0, which all shifts refer to, then meets the fullest template.
@@ -123,37 +140,29 @@ class DriftSearch:
             self._k, reader.level % 2 == 0, reporter
         )
 
-    def _first_sweep(self, reader: TextureReader, reporter: Reporter) -> tuple[Sweep, bool]:
+    def _unguided_sweep(self, reader: TextureReader, reporter: Reporter) -> tuple[Sweep, bool]:
         """The sweep that has no guide, and whether a camera's pattern would have held it still."""
         sweep = self._sweep(reader, None, reporter.part(0, 0.6))
-        survey = Survey(reader, np.ones(self._frames.count, bool), reporter.part(0.6, 0.6))
-        standing = survey.standing(float(np.median(sweep.own.reshape(len(sweep.own), -1).max(axis=1))) ** 2)
+        survey = Survey(reader, reporter.part(0.6, 0.6))
+        explained = float(np.median(sweep.own.reshape(len(sweep.own), -1).max(axis=1))) ** 2
+        standing = survey.standing(0.25 * explained)
+        pattern = survey.pattern(sweep, None)
+        held = False
         if standing is not None:
             moving = self._sweep(replace(reader, pattern=standing), None, reporter.part(0.6, 0.8))
-            if survey.prefers(moving, standing, sweep):
-                sweep = moving
-            else:
-                standing = None
-        if standing is not None or reader.level == 0:
-            survey = Survey(reader, sweep.stretch > 0, reporter.part(0.8, 0.8))
-            if (pattern := survey.pattern(sweep.places, standing)) is not None:
-                sweep = self._sweep(replace(reader, pattern=pattern), None, reporter.part(0.8, 1))
-        return sweep, standing is not None
-
-    def _completed(self, course: Course, guide: Course | None) -> Course:
-        """`course`, with the frames that only the coarser level saw placed as it placed them."""
-        places, stretch, confidence = course.places.copy(), course.stretch.copy(), course.confidence.copy()
-        if guide is not None:
-            if np.count_nonzero(stretch) < 0.5 * np.count_nonzero(guide.stretch):
-                return guide
-            for number in np.unique(guide.stretch[(guide.stretch > 0) & (stretch == 0)]):
-                both = np.flatnonzero((guide.stretch == number) & (course.stretch > 0))
-                only = np.flatnonzero((guide.stretch == number) & (course.stretch == 0))
-                if len(both):
-                    near = both[np.minimum(np.searchsorted(both, only), len(both) - 1)]
-                    places[only] = places[near] + guide.places[only] - guide.places[near]
-                    stretch[only], confidence[only] = stretch[near], guide.confidence[only]
-        return Course(places, stretch, confidence, course.free)
+            standing = survey.pattern(moving, standing)
+            if held := survey.prefers(moving, standing, sweep, pattern):
+                sweep, pattern = moving, standing
+        # The pattern is estimated from the path, and the path without the pattern, so they take turns.
+        for number in range(3):
+            if pattern is None:
+                break
+            earlier, part = sweep, reporter.part(0.8, 1).share(number, 3)
+            sweep = self._sweep(replace(reader, pattern=pattern), None, part)
+            if (sweep.places - earlier.places).std(axis=0).max() < 0.05:
+                break
+            pattern = survey.pattern(sweep, pattern)
+        return sweep, held
 
     def _estimate(self, course: Course, level: int, doubling: int, objective: float, shown: bool) -> Estimate:
         seen, grid = np.flatnonzero(course.stretch), 2.0 ** (level - doubling)
@@ -172,6 +181,21 @@ class DriftSearch:
         return Estimate(level - doubling, shifts, objective, visible, course.confidence * visible, shown)
 
 
+def _completed(course: Course, guide: Course) -> Course:
+    """`course`, with the frames that only the coarser level saw placed as it placed them."""
+    if np.count_nonzero(course.stretch) < 0.5 * np.count_nonzero(guide.stretch):
+        return guide
+    places, stretch, confidence = course.places.copy(), course.stretch.copy(), course.confidence.copy()
+    for number in np.unique(guide.stretch[(guide.stretch > 0) & (stretch == 0)]):
+        both = np.flatnonzero((guide.stretch == number) & (course.stretch > 0))
+        only = np.flatnonzero((guide.stretch == number) & (course.stretch == 0))
+        if len(both):
+            near = both[np.minimum(np.searchsorted(both, only), len(both) - 1)]
+            places[only] = places[near] + guide.places[only] - guide.places[near]
+            stretch[only], confidence[only] = stretch[near], guide.confidence[only]
+    return Course(places, stretch, confidence, course.free)
+
+
 def _within(path: np.ndarray, limits: np.ndarray) -> np.ndarray:
     """`path` where it keeps to `limits`; elsewhere it is followed as fast as they allow."""
     path, too_fast = path.copy(), np.flatnonzero((np.abs(np.diff(path, axis=0)) > limits).any(axis=1))
@@ -180,8 +204,8 @@ def _within(path: np.ndarray, limits: np.ndarray) -> np.ndarray:
     return path
 
 
-def _next_blur(sweep: Sweep, reader: TextureReader) -> float:
-    """The blur for the next finer level: a smooth specimen is best found with the fine noise left out."""
+def _next_blur(sweep: Sweep, reader: TextureReader, zoom: int) -> float:
+    """The blur for a level `zoom` times finer: a smooth specimen shows best without the fine noise."""
     if not sweep.stretch.any():
         return 1.0
     table = sweep.own[sweep.stretch > 0].mean(axis=0, dtype=np.float64)
@@ -191,4 +215,4 @@ def _next_blur(sweep: Sweep, reader: TextureReader) -> float:
         line = np.moveaxis(table, axis, -1)[tuple(np.delete(middle, axis))]
         fall = max(2 - (line[REACH - 1] + line[REACH + 1]) / line[REACH], 1e-6)
         sizes.append(math.sqrt(max(1 / (2 * fall) - reader.sigmas[axis] ** 2, 0)))
-    return min(max(1.2 * min(sizes), 1.0), 3.0)
+    return min(max(0.6 * zoom * min(sizes), 1.0), 4.0)

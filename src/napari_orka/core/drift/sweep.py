@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,7 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..progress import Reporter
-from .template import Template, best_lag, correlations, shared_size
+from .evidence import Agreement
+from .template import Template, best_lag, correlations
 from .texture import Texture, TextureReader
 
 REACH = 2
@@ -18,7 +18,6 @@ REACH = 2
 
 _SETTLED = 0.25  # samples: closer than this, one Newton step on a table finds its peak
 _MOST_STEPS = 5
-_CERTAINTY = 3.0  # standard deviations above the best of the matches that noise would offer
 _FRAMES_TO_TAKE_OVER = 12
 
 
@@ -52,6 +51,8 @@ class _Match:
     centre: np.ndarray
     table: np.ndarray
     placed: np.ndarray
+    agreeing: np.ndarray
+    """`placed` without what moves on its own."""
     confidence: float
 
 
@@ -83,47 +84,54 @@ class Sweeper:
     def run(self, k: int, backwards: bool, reporter: Reporter) -> Sweep:
         count, lags = len(self._times), tuple(2 * self._radii + 1)
         own, pairs = np.zeros((count, *lags), np.float32), np.zeros((count, k, *lags), np.float32)
-        places, centres, confidence = self._places, np.zeros((count, 3)), np.zeros(count)
-        # A frame that fits nothing starts a rival chain. If that lasts, the scene has changed for good.
+        centres, confidence = np.zeros((count, 3)), np.zeros(count)
         finished: list[list[int]] = []
         chains: list[_Chain] = []
         recent: deque[tuple[int, _Chain, np.ndarray]] = deque(maxlen=k)
         for t, texture in self._reader.textures(backwards, reporter):
-            for chain in chains:
-                if match := self._match(t, texture, chain):
-                    places[t], centres[t], own[t], placed = (
-                        match.place,
-                        match.centre,
-                        match.table,
-                        match.placed,
-                    )
-                    confidence[t] = match.confidence
-                    if len(chain.members) == 1:
-                        confidence[chain.members[0]] = match.confidence
-                    break
-            else:
-                places[t] = centres[t] = self._expected(t, chains[0]) if chains else 0
-                placed = self._placed(texture, places[t])
-                chain = _Chain(Template(placed.shape, _corner(places[t]), self._free), [])
-                chains[1:] = [chain]
-            gap = abs(self._times[t] - self._times[chain.members[-1]]) if chain.members else 1
-            chain.template.add(placed, _corner(places[t]), self._mu / gap)
-            chain.members.append(t)
+            chain, match = self._join(t, texture, chains)
+            centres[t], own[t], confidence[t] = match.centre, match.table, match.confidence
+            if len(chain.members) == 2:
+                confidence[chain.members[0]] = match.confidence
             if chain is chains[0]:
                 del chains[1:]
             elif len(chain.members) > min(len(chains[0].members), _FRAMES_TO_TAKE_OVER):
                 finished.append(chains.pop(0).members)
+            # Once the template is full, a single neighbour counts for little and can be read thinly.
+            thinly = len(chain.members) > 8
             for other, its_chain, frame in recent:
-                if its_chain is chain and abs(t - other) <= k:
-                    table = correlations(
-                        placed, frame, _corner(places[t]) - _corner(places[other]), self._radii
-                    )
+                if its_chain is chain:
+                    offset = _corner(match.place) - _corner(self._places[other])
+                    table = correlations(match.agreeing, frame, offset, self._radii, thinly)
                     pairs[max(t, other), abs(t - other) - 1] = np.flip(table) if backwards else table
-            recent.append((t, chain, placed))
+            recent.append((t, chain, match.agreeing))
         stretch = np.zeros(count, np.int64)
         for number, members in enumerate([*finished, chains[0].members], start=1):
-            stretch[members] = number if len(members) > 1 else 0
-        return Sweep(places, stretch, confidence * (stretch > 0), self._free, backwards, centres, own, pairs)
+            # Among many frames of noise, two will barely match by chance.
+            stretch[members] = number * (confidence[members].sum() > (1.3 if count > 4 else 0))
+        return Sweep(
+            self._places, stretch, confidence * (stretch > 0), self._free, backwards, centres, own, pairs
+        )
+
+    def _join(self, t: int, texture: Texture, chains: list[_Chain]) -> tuple[_Chain, _Match]:
+        """Add a frame to the main chain, or else to its rival, or else let it start a new rival.
+
+        A rival that lasts means that the scene has changed for good.
+        """
+        for chain in chains:
+            if match := self._match(t, texture, chain):
+                link = self._mu / abs(self._times[t] - self._times[chain.members[-1]])
+                break
+        else:
+            place = self._expected(t, chains[0]) if chains else np.zeros(3)
+            placed, link = self._placed(texture, place), 0.0
+            match = _Match(place, place, np.zeros(2 * self._radii + 1), placed, placed, 0.0)
+            chain = _Chain(Template(placed.shape, _corner(place), self._free), [])
+            chains[1:] = [chain]
+        self._places[t] = match.place
+        chain.template.add(match.placed, _corner(match.place), link)
+        chain.members.append(t)
+        return chain, match
 
     def _is_guided(self, t: int, last: int) -> bool:
         return self._guide is not None and self._guide.stretch[t] == self._guide.stretch[last] > 0
@@ -137,24 +145,27 @@ class Sweeper:
 
     def _match(self, t: int, texture: Texture, chain: _Chain) -> _Match | None:
         last = chain.members[-1]
-        limit = self._speed * abs(self._times[t] - self._times[last])
-        radii = np.minimum(np.ceil(limit), self._widest).astype(np.int64)
-        if self._guide is not None and self._is_guided(t, last):
-            match = self._search(texture, chain, self._expected(t, chain), radii * ~self._guide.free, limit)
-            if match is not None:
-                return match
-        return self._search(texture, chain, self._places[last], radii, limit)
+        match = self._search(t, texture, chain, guided=True) if self._is_guided(t, last) else None
+        return match or self._search(t, texture, chain, guided=False)
 
-    def _search(
-        self, texture: Texture, chain: _Chain, centre: np.ndarray, radii: np.ndarray, limit: np.ndarray
-    ) -> _Match | None:
-        """The peak within `radii` of `centre`, to a fraction of a sample; None unless it beats noise."""
+    def _search(self, t: int, texture: Texture, chain: _Chain, guided: bool) -> _Match | None:
+        """The peak near the guide or within max_shift, to a fraction of a sample, if it beats noise."""
         template, origin = chain.template, self._places[chain.members[-1]]
+        limit = self._speed * abs(self._times[t] - self._times[chain.members[-1]])
+        centre, radii = origin, np.minimum(np.ceil(limit), self._widest).astype(np.int64)
+        if guided and self._guide is not None:
+            centre, radii = self._expected(t, chain), radii * ~self._guide.free
         placed = self._placed(texture, centre)
         if radii.any():
             centre = centre + best_lag(placed, template.values, template.offset(_corner(centre)), radii)
         for remaining in range(_MOST_STEPS, -1, -1):
-            table = correlations(placed, template.values, template.offset(_corner(centre)), self._radii)
+            offset = template.offset(_corner(centre))
+            agreement = Agreement(placed, template.values, offset, self._reader.blur)
+            # Before it is aligned a true match is weaker, but not this weak.
+            if radii.any() and remaining == _MOST_STEPS - 1 and agreement.significance(radii, guided) < 0.5:
+                return None
+            agreeing = agreement.without_movers()
+            table = correlations(agreeing, template.values, offset, self._radii)
             step = _towards_peak(table, self._free)
             if np.abs(step).max() < _SETTLED or not remaining:
                 break
@@ -163,19 +174,13 @@ class Sweeper:
         place = centre + step
         if np.abs(step).max() >= 1 or (np.abs(place - origin) > limit + REACH).any():
             return None
-        # Fisher's z for the samples that are independent, against the best of as many tries as there were.
-        lengths = _correlation_lengths(placed)
-        present = 1 if texture.present is None else float(texture.present.mean())
-        samples = present * shared_size(placed.shape, place - origin) / lengths.prod()
-        score = math.atanh(min(max(float(table.max()), 0), 1 - 1e-9)) * math.sqrt(max(samples - 2, 1))
-        tries = (1 + 2 * (radii + self._radii) / lengths).prod()
-        if (excess := score / (math.sqrt(2 * math.log(tries)) + _CERTAINTY)) < 1:
+        if (excess := agreement.significance(radii + self._radii, guided)) < 1:
             return None
-        if np.abs(step).max() > 0.01:
-            placed = self._placed(texture, place)
-        else:
-            place = centre + step * np.array_equal(_corner(place), _corner(centre))
-        return _Match(place, centre, table, placed, 1 - 0.5**excess)
+        whole = self._placed(texture, place)
+        if agreeing is not placed:
+            offset = template.offset(_corner(place))
+            agreeing = Agreement(whole, template.values, offset, self._reader.blur).without_movers()
+        return _Match(place, centre, table, whole, whole if agreeing is placed else agreeing, 1 - 0.5**excess)
 
     def _placed(self, texture: Texture, place: np.ndarray) -> np.ndarray:
         """The texture on the specimen's grid, for a frame whose content has moved by `place`."""
@@ -219,15 +224,3 @@ def _stencils(free: tuple[bool, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarra
         np.array([[stencil(a + b) for b in units] for a in units]),
         lags,
     )
-
-
-def _correlation_lengths(frame: np.ndarray) -> np.ndarray:
-    """On each axis, how many samples are worth one independent sample: Σ ρ² for a Gaussian ρ."""
-    lengths = np.ones(3)
-    for axis in range(3):
-        if (size := frame.shape[axis + 1]) > 1:
-            lines = frame.swapaxes(axis + 1, 3)
-            lines = lines[:, :: lines.shape[1] // 8 + 1, :: lines.shape[2] // 16 + 1]
-            change = np.square(lines[..., 1:] - lines[..., :-1]).sum() / (np.square(lines).sum() + 1e-30)
-            lengths[axis] = min(max(math.sqrt(math.pi / (change + 1e-9)), 1), size)
-    return lengths

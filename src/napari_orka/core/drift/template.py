@@ -1,13 +1,11 @@
 """The running template, and correlations over the part that two frames share."""
 
-import math
-
 import numpy as np
 
 from ..kernels import summing_kernel
 from .resample import moved, overlap
 
-_DENSE_VALUES = 50_000  # of a larger frame every other row will do, as it is blurred
+_DENSE_VALUES = 50_000  # larger frames need not be read row by row, as they are blurred
 _DIRECT_LAGS = 400
 
 
@@ -38,23 +36,22 @@ class Template:
         _add(frame, self.values, self._support, self.offset(corner), np.float32(min(max(link, 1e-6), 1e15)))
 
 
-def correlations(frame: np.ndarray, other: np.ndarray, offset: np.ndarray, radii: np.ndarray) -> np.ndarray:
+def correlations(
+    frame: np.ndarray, other: np.ndarray, offset: np.ndarray, radii: np.ndarray, thinly: bool = False
+) -> np.ndarray:
     """The correlation coefficient of frame[i] and other[i + offset − lag] where both are present (not 0).
 
     The result has one entry per lag up to `radii`. It peaks at the lag by which `frame` has moved on.
+    Of a large frame it reads every second row, or `thinly` every fifth.
     """
+    stride = (5 if thinly else 2) if frame.size > _DENSE_VALUES and frame.shape[2] > 32 else 1
     sums = np.zeros((3, *(2 * radii + 1)))
-    _sums(frame, other, offset + radii, 1 + (frame.size > _DENSE_VALUES and frame.shape[2] > 32), sums)
+    _sums(frame, other, offset + radii, stride, sums)
     return sums[0] / np.sqrt(np.maximum(sums[1] * sums[2], 1e-60))
 
 
-def shared_size(shape: tuple[int, ...], lag: np.ndarray) -> float:
-    """How many samples of one channel two frames share when one has moved by `lag`."""
-    return math.prod(max(size - abs(move), 0) for size, move in zip(shape[1:], lag.tolist(), strict=True))
-
-
 def best_lag(frame: np.ndarray, other: np.ndarray, offset: np.ndarray, radii: np.ndarray) -> np.ndarray:
-    """The whole lag up to `radii` with the strongest evidence; of like ones, as on a lattice, the shortest."""
+    """The whole lag up to `radii` with the best evidence; of like ones, as on a lattice, the shortest."""
     direct = (2 * radii + 1).prod() <= _DIRECT_LAGS
     scores = (correlations if direct else _products)(frame, other, offset, radii)
     for axis, radius in enumerate(radii.tolist()):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError
 from ..frames import Frames
-from ..kernels import as_volumes, thread_count, threads
+from ..kernels import as_volumes
 from ..progress import Reporter
 from ..pyramid import halve
 from .resample import blurred, filtered
@@ -18,7 +19,7 @@ from .resample import blurred, filtered
 _BLOCK_VALUES = 1 << 23
 _BLOCK_FRAMES = 16
 _SAMPLED_VALUES = 2000  # enough for a median
-_NOT_ZERO = np.float32(1e-9)
+_NOT_ZERO = 1e-9  # marks a flat region as present; a blank frame stays missing
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +32,14 @@ class Texture:
     def placed(self, sigmas: np.ndarray, fractions: np.ndarray) -> np.ndarray:
         """Blurred and read at i + `fractions`. Exactly 0 means missing, and nothing else does."""
         values = blurred(self.values, sigmas, fractions)
-        if self.present is None:
-            return values
-        return _normalised(values, blurred(self.present, sigmas, fractions), 0.5)
+        if self.present is not None:
+            values = _normalised(values, blurred(self.present, sigmas, fractions), 0.5)
+        # At the border the blur draws on one side only, which displaces what it shows.
+        for axis, sigma in enumerate(sigmas.tolist(), start=1):
+            if rim := min(round(2 * sigma), values.shape[axis] // 7):
+                along = values.swapaxes(0, axis)
+                along[:rim] = along[-rim:] = 0
+        return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,8 @@ class TextureReader:
     level: int = 0
     blur: float = 1.0
     """In samples of the level. It sets the band of sizes that is matched."""
+    headroom: float = 2.5
+    """Detail is compressed from this many times its typical size, so that no object outvotes the field."""
     pattern: np.ndarray | None = None
     """The detail that is fixed to the camera."""
 
@@ -66,12 +74,12 @@ class TextureReader:
 
     @property
     def shape(self) -> np.ndarray:
-        """(z, y, x) of a frame at this level."""
+        """(z, y, x) of a frame at this level. A texture lacks a strip at the border."""
         return -(-np.array((1, 1, *self.frames.shape)[-3:]) >> self.level)
 
     @property
     def size(self) -> int:
-        """The values in a texture."""
+        """The values in a frame at this level."""
         return int(self.shape.prod()) * (self.frames.channels if self.channel is None else 1)
 
     @property
@@ -83,12 +91,20 @@ class TextureReader:
         count, frame_size = self.frames.count, self.frames.channels * math.prod(self.frames.shape)
         length = min(max(_BLOCK_VALUES // frame_size, 1), _BLOCK_FRAMES)
         direction, done = -1 if backwards else 1, 0
-        with threads(frame_size > 20_000 and length > 1) as spread:
-            for start in range(0, count, length)[::direction]:
-                block = self.frames.block(start, min(start + length, count))
-                shares = np.array_split(block, min(thread_count(), len(block)))
-                parts = spread(lambda share: [self.texture(frame) for frame in share], shares)
-                for item in list(enumerate((each for part in parts for each in part), start))[::direction]:
+        starts = range(0, count, length)[::direction]
+
+        def read(start: int) -> list[tuple[int, Texture]]:
+            block = self.frames.block(start, min(start + length, count))
+            return [(t, self.texture(frame)) for t, frame in enumerate(block, start)][::direction]
+
+        # The next block is read while the caller works on this one.
+        with ThreadPoolExecutor(1, "orka") as background:
+            coming = background.submit(read, starts[0])
+            for following in (*starts[1:], None):
+                block = coming.result()
+                if following is not None:
+                    coming = background.submit(read, following)
+                for item in block:
                     reporter.report(done / count)
                     done += 1
                     yield item
@@ -96,20 +112,20 @@ class TextureReader:
     def texture(self, frame: np.ndarray) -> Texture:
         """The frame's detail less the pattern, at a contrast near 1 in every channel, outliers tamed."""
         detail = self.detail(frame)
-        values = detail.values
-        if self.pattern is not None:
-            values = without(values, self.pattern)
+        values = without(detail.values, self.pattern)
         for plane in values:
             sizes = np.abs(_sample(plane))
             sizes = sizes[sizes > 0]
             spread = math.sqrt(float(np.einsum("zyx,zyx->", plane, plane)) / plane.size)
-            # The limit leaves the bulk of the values alone, and keeps a bright object from outvoting them.
-            limit = max(4.5 * float(_median(sizes)) if sizes.size else 0, 0.1 * spread)
+            limit = self.headroom * max(float(_median(sizes)) if sizes.size else 0, 0.1 * spread)
             plane *= np.float32(1 / limit if limit > 1e-15 else 0)
         scale = np.square(values)
         scale += 1
         values /= np.sqrt(scale, out=scale)
-        values += _NOT_ZERO
+        # Compressing peaks more than troughs leaves a mean, and any two frames would agree on that.
+        counts = values[0].size if detail.present is None else np.maximum(detail.present.sum((1, 2, 3)), 1)
+        means = np.einsum("czyx->c", values) / counts
+        values += (_NOT_ZERO * values.any(axis=(1, 2, 3)) - means).astype(np.float32)[:, None, None, None]
         return Texture(values if detail.present is None else values * detail.present, detail.present)
 
     def detail(self, frame: np.ndarray) -> Texture:
@@ -122,13 +138,24 @@ class TextureReader:
             if present is not None:
                 present /= 2 ** (self.level * self.frames.ndim / 2)
                 values, present = _normalised(values, present, 0.5), (present > 0.5).astype(np.float32)
-        values, reach = as_volumes(values.astype(np.float32, copy=False)), round(2 + 6 * self.blur)
+        values, reaches = as_volumes(values.astype(np.float32, copy=False)), self._reaches
+        # A box that the border cuts off would leave a ridge that stands still, so that strip is dropped.
+        whole = (
+            slice(None),
+            *(slice(cut, size - cut) for cut, size in zip(reaches, self.shape, strict=True)),
+        )
         if present is None:
-            values -= _local_mean(values, reach, extrapolate=True)
-            return Texture(values, None)
+            means = np.broadcast_to(_local_mean(values, reaches), values.shape)
+            return Texture(values[whole] - means[whole], None)
         present = as_volumes(present)
-        values -= _normalised(_local_mean(values, reach), _local_mean(present, reach), 0)
-        return Texture(values * present, present)
+        values -= _normalised(_local_mean(values, reaches), _local_mean(present, reaches), 0)
+        return Texture(values[whole] * present[whole], present[whole].copy())
+
+    @property
+    def _reaches(self) -> np.ndarray:
+        """(z, y, x): the half size of the box whose mean is the illumination."""
+        reaches = np.minimum(round(1 + 3 * self.blur), np.maximum(self.shape // 12, 2))
+        return reaches * (self.shape >= 16) * (0, 1, 1)
 
     def _standardised(self, frame: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         narrow = frame.dtype.itemsize <= 2 or (frame.dtype.itemsize == 4 and frame.dtype.kind == "f")
@@ -140,7 +167,7 @@ class TextureReader:
                 known = _sample(plane)
                 known = known[np.isfinite(known)]
                 plane -= _median(known) if known.size else 0
-            values *= 1 / self.unit
+            np.multiply(values, 1 / self.unit, out=values)
             values = values.astype(np.float32, copy=False)
             # Sums of squares must stay finite, so fill values such as 1e30 count as missing too.
             if frame.dtype.kind != "f" or -1e14 < values.min() <= values.max() < 1e14:
@@ -149,8 +176,10 @@ class TextureReader:
         return np.where(present, values, np.float32(0)), present.astype(np.float32)
 
 
-def without(detail: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+def without(detail: np.ndarray, pattern: np.ndarray | None) -> np.ndarray:
     """`detail` less `pattern`, at the strength that it has there: dust fades as the specimen bleaches."""
+    if pattern is None:
+        return detail
     strength = inner(detail, pattern) / (inner(pattern, pattern) or 1)
     return detail - np.float32(min(max(strength, 0), 2)) * pattern
 
@@ -179,22 +208,11 @@ def _normalised(values: np.ndarray, share: np.ndarray, least: float) -> np.ndarr
     return np.divide(values, share, out=np.zeros_like(values), where=share > least)
 
 
-def _local_mean(values: np.ndarray, reach: int, extrapolate: bool = False) -> np.ndarray:
-    """The mean over a box within each plane.
-
-    On a slope, as under vignetting, a box that is cut off by the border would leave a ridge there that
-    stands still. `extrapolate` continues the slope instead.
-    """
-    taps = np.full(2 * reach + 1, 1 / (2 * reach + 1))
+def _local_mean(values: np.ndarray, reaches: np.ndarray) -> np.ndarray:
+    """The mean over a box within each plane. It spans an axis that is too short for a reach."""
     for axis in (2, 3):
-        size = values.shape[axis]
-        if size <= 3 * reach:
-            values = np.repeat(values.mean(axis, keepdims=True), size, axis) if size > 1 else values
-            continue
-        values = filtered(values, axis, taps, -reach)
-        if extrapolate:
-            ramp = np.arange(reach, 0, -1, dtype=np.float32) / reach
-            for side in (values.swapaxes(axis, 3), values.swapaxes(axis, 3)[..., ::-1]):
-                near, far = side[..., reach, None], side[..., 2 * reach, None]
-                side[..., :reach] = near + (near - far) * ramp
+        if reach := int(reaches[axis - 1]):
+            values = filtered(values, axis, np.full(2 * reach + 1, 1 / (2 * reach + 1)), -reach)
+        else:
+            values = values.mean(axis, keepdims=True)
     return values
