@@ -20,7 +20,9 @@ HIDDEN_COLOUR = "#9aa0a6"
 
 _RING_SIDES = 24
 _MOST_RING_SIDES = 1_000_000
-_DASH = 3
+_DASH_LENGTH = 3
+"""In line widths."""
+_MOST_DASHES = 60
 
 
 def colour_of(index: int) -> str:
@@ -35,7 +37,8 @@ def drawings(source: Source, result: Result) -> list[LayerSpec]:
         return [path_lines(source, paths, role="drift")]
     specs = [path_lines(source, paths, wraps=wraps)]
     if len(source.frame_shape) > 1:
-        if source.roles.follow < min(source.roles.space):  # napari takes a track's first axis for time
+        # napari takes a track's first axis for time, and allows three more.
+        if source.layer.ndim - 4 <= source.roles.follow < min(source.roles.space):
             specs.append(tracks(source, paths, wraps=wraps))
         specs.append(outlines(source, paths, wraps=wraps))
     return specs
@@ -44,26 +47,44 @@ def drawings(source: Source, result: Result) -> list[LayerSpec]:
 def path_lines(
     source: Source, paths: Sequence[ObjectPath], *, wraps: bool = False, role: str = "paths", first: int = 0
 ) -> LayerSpec:
-    """One line per stretch. In a movie it has no frame, since napari hides a line that leaves the slice."""
+    """One line per visible stretch, and dashes where the object is hidden.
+
+    In a movie the lines have no frame, because napari hides a line that leaves the slice on show.
+    """
     roles = source.roles
     is_movie = len(roles.space) > 1
     across = {*_channel_axes(source), *([roles.follow, *roles.space[:-2]] if is_movie else [])}
     placement = Placement.across(source.layer, across)
-    lines, rows = [], []
+    width, scale = line_width(source), np.abs(source.layer.scale)
+    dash, scale = _DASH_LENGTH * width * scale[roles.space[-1]], scale[placement.first :]
+    lines: list[np.ndarray] = []
+    rows: list[tuple[int, bool]] = []
     for index, path in enumerate(paths, start=first):
         positions, laps = _wrapped(source, path, wraps)
         points = _placed(source, np.arange(len(positions)), positions, across, placement)
         for frames, visible in _stretches(path.visible, laps):
-            lines.append(_drawable(points[frames]))
-            rows.append((index, visible))
-    width = line_width(source)
-    options = {
+            pieces = [points[frames]] if visible else _dashes(points[frames], scale, dash)
+            lines += map(_drawable, pieces)
+            rows += [(index, visible)] * len(pieces)
+    options: dict[str, Any] = {
         "shape_type": "path",
         "features": {"object": [index + 1 for index, _ in rows], "visible": [seen for _, seen in rows]},
-        "edge_color": [colour_of(index) if seen else HIDDEN_COLOUR for index, seen in rows],
-        "edge_width": [width if seen else width / 2 for _, seen in rows],
-        "opacity": 0.6 if is_movie else 0.9,
+        "edge_color": [colour_of(index) for index, _ in rows],
+        "edge_width": width,
+        "opacity": 0.7 if is_movie else 0.9,
     }
+    if len(paths) > 1:
+        owners = [index for index, _ in rows]
+        labelled = {
+            max(np.flatnonzero(np.equal(owners, index)), key=lambda row: len(lines[row]))
+            for index in set(owners)
+        }
+        options["text"] = {
+            "string": [str(index + 1) if row in labelled else "" for row, index in enumerate(owners)],
+            "color": options["edge_color"],
+            "anchor": "upper_left",
+            "size": 9,
+        }
     return LayerSpec(role, "shapes", lines, placement, options)
 
 
@@ -113,7 +134,7 @@ def outlines(
     sides = int(np.clip(_MOST_RING_SIDES // ring_count, 4, _RING_SIDES))
     angles = np.linspace(0, 2 * np.pi, sides + 1)
     circle = np.pad(np.column_stack([np.sin(angles), np.cos(angles)]), ((0, 0), (len(shape) - 2, 0)))
-    is_dash = np.arange(sides) // max(1, sides * _DASH // (2 * _RING_SIDES)) % 2 == 0
+    is_dash = np.arange(sides) % 2 == 0
     vectors, colours = [], []
     for index, (path, radius) in enumerate(zip(paths, radii, strict=True), start=first):
         frames, centres, sizes = _rings(_wrapped(source, path, wraps)[0], radius, shape)
@@ -171,6 +192,14 @@ def _stretches(visible: np.ndarray, laps: np.ndarray) -> Iterator[tuple[slice, b
             yield slice(start, stop), True
         else:
             yield slice(max(start - 1, 0), stop + 1), False
+
+
+def _dashes(points: np.ndarray, scale: np.ndarray, length: float) -> list[np.ndarray]:
+    """Shapes has no dashed style, so each dash is a line of its own."""
+    way = np.cumsum(np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]) * scale, axis=1))
+    count = int(np.clip(way[-1] / (2 * length), 1, _MOST_DASHES))
+    ends = (np.arange(2 * count) + 0.5) * way[-1] / (2 * count)
+    return list(np.column_stack([np.interp(ends, way, axis) for axis in points.T]).reshape(count, 2, -1))
 
 
 def _drawable(points: np.ndarray) -> np.ndarray:

@@ -99,8 +99,10 @@ class ResultLayers:
         old = {m.role: layer for layer, m in self.of(source) if m.group == group and is_untouched(layer)}
         with self._selection_kept():
             made = [self._put(source, group, spec, old.pop(spec.role, None), outcome) for spec in specs]
-            for layer in old.values():
-                self._layers.remove(layer)
+            if old:
+                with self._layers.batched_update():
+                    for layer in old.values():
+                        self._layers.remove(layer)
         if source is self._covered:
             self.cover(source, True)
         return made
@@ -141,20 +143,17 @@ class ResultLayers:
         # Marked before the viewer hears of it, so that it is not taken for something the user opened.
         mark = Mark(weakref.ref(source), group, spec.role, spec.placement, outcome, "", 0, 0)
         options["metadata"] = options.get("metadata", {}) | {MARK_KEY: mark}
-        if isinstance(old, Image) and old.data.ndim == spec.data.ndim and old.rgb == options["rgb"]:
-            # In place, which keeps the user's colours and lets the level slider move without flicker.
+        if old is not None and _can_hold(old, spec, len(options["scale"])):
+            # Removing a layer takes napari half a second, and would lose the user's display settings.
             layer = old
-            layer.metadata, layer.data = options["metadata"], spec.data
+            layer.metadata = options["metadata"]
+            _refill(layer, spec)
             _place(layer, spec.placement.on(source))
-            layer.contrast_limits_range = layer.contrast_limits = options["contrast_limits"]
         else:
-            index = self._index_for(source, spec)
             if old is not None:
-                options |= {"visible": old.visible, "opacity": old.opacity}
-                index = self._layers.index(old)
                 self._layers.remove(old)
             layer = Layer.create(spec.data, {"name": f"{source.name} {spec.role}", **options}, spec.kind)
-            self._layers.insert(index, layer)
+            self._layers.insert(self._index_for(source, spec), layer)
         mark.name, mark.contents, mark.colours = _state(layer)
         return layer
 
@@ -175,6 +174,31 @@ class ResultLayers:
         yield
         if remaining := [layer for layer in selected if layer in self._layers]:
             self._layers.selection = remaining
+
+
+def _can_hold(layer: Layer, spec: LayerSpec, ndim: int) -> bool:
+    return layer.ndim == ndim and getattr(layer, "rgb", None) == spec.options.get("rgb")
+
+
+def _refill(layer: Any, spec: LayerSpec) -> None:
+    options = spec.options
+    if spec.kind == "shapes":
+        layer.selected_data, layer.text, layer.data = set(), None, []
+        if spec.data:
+            layer.add(
+                spec.data, **{name: options[name] for name in ("shape_type", "edge_color", "edge_width")}
+            )
+            layer.features, layer.text = options["features"], options.get("text")
+    elif spec.kind == "tracks":
+        # New data drops the features, and napari warns if one of them gave the colour.
+        colour_by, layer.color_by = layer.color_by, "track_id"
+        layer.data, layer.features, layer.color_by = spec.data, options["features"], colour_by
+    else:
+        layer.data = spec.data
+    if spec.kind == "vectors":
+        layer.edge_color, layer.edge_width = options["edge_color"], options["edge_width"]
+    if spec.kind == "image":
+        layer.contrast_limits_range = layer.contrast_limits = options["contrast_limits"]
 
 
 def _place(layer: Layer, attributes: dict[str, Any]) -> None:

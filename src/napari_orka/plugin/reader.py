@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import io
+from ..core.errors import InputError
 from ..io.formats import PICTURE_SUFFIXES, RESULT_SUFFIX, SEGY_SUFFIXES, TIFF_SUFFIXES, VIDEO_SUFFIXES
 
 if TYPE_CHECKING:
@@ -27,9 +28,15 @@ def get_reader(path: Paths) -> Callable[[Paths], list[Any]] | None:
 
 
 def read_recording(path: Paths) -> list[LayerData]:
+    from napari.utils.notifications import show_error
+
     from .display import as_layers
 
-    return as_layers(io.read(_as_paths(path)[0]))
+    try:
+        return as_layers(io.read(_as_paths(path)[0]))
+    except InputError as error:
+        show_error(str(error))  # napari's own message says only that the reader failed
+        raise
 
 
 def read_result(path: Paths) -> list[Any]:

@@ -61,6 +61,8 @@ class Outcome:
     source: Source
     options: Options
     result: Result
+    names: tuple[str, ...] | None = None
+    """One per object, if the seeds came from a file with names."""
     made: float = field(default_factory=time.monotonic)
 
     def recalibrated(self) -> Outcome:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,14 +20,14 @@ if TYPE_CHECKING:
 def empty_seed_layer(source: Source) -> LayerSpec:
     scale = np.abs(source.layer.scale)
     # napari measures a point's size along the last axis.
-    size = 7 * line_width(source) * scale[source.roles.space[-1]] / scale[-1]
+    size = 8 * line_width(source) * scale[source.roles.space[-1]] / scale[-1]
     options = {
         "ndim": source.layer.ndim,
-        "features": {"object": np.empty(0, int)},
-        "feature_defaults": {"object": 0},
+        "features": {"object": np.empty(0, int), "name": np.empty(0, object)},
+        "feature_defaults": {"object": 0, "name": ""},
         "size": size,
         "symbol": "cross",
-        "canvas_size_limits": (9, 14),
+        "canvas_size_limits": (0, 14),  # with a least size, napari draws a dot where there is no point
         "blending": "translucent_no_depth",
     }
     return LayerSpec("seeds", "points", np.empty((0, source.layer.ndim)), options=options)
@@ -46,6 +46,11 @@ class SeedPoints:
             objects.setdefault(int(numbers[row]), []).append(points[row])
         return objects
 
+    def names(self) -> dict[int, str]:
+        """Of the objects that came from a file with names."""
+        numbers, names = self._numbers(), self._names()
+        return {int(numbers[row]): names[row] for row in self._rows() if names[row]}
+
     def add(self, point: Point) -> None:
         """As if the user had clicked there."""
         self._layer.add(self._source.to_layer([point[0]], [point[1:]]))
@@ -60,19 +65,22 @@ class SeedPoints:
         earlier = [row for row in self._rows() if row not in fresh]
         numbers[fresh] = number or max(numbers[earlier], default=0) + 1 + np.arange(added)
         taken = {(numbers[row], points[row][0]) for row in fresh}
-        self._set_numbers(numbers)
+        names = self._names()
+        names[fresh] = next((names[row] for row in earlier if numbers[row] == number), "")
+        self._set_numbers(numbers, names)
         self._layer.remove([row for row in earlier if (numbers[row], points[row][0]) in taken])
 
-    def replace(self, seeds: Seeds) -> None:
+    def replace(self, seeds: Seeds, names: Sequence[str] = ()) -> None:
         others = np.setdiff1d(np.arange(len(self._layer.data)), self._rows())
         points = [point for entry in seeds for point in entry]
         numbers = [number for number, entry in enumerate(seeds, start=1) for _ in entry]
+        texts = [*self._names()[others], *(names[number - 1] if names else "" for number in numbers)]
         numbers = [*self._numbers()[others], *numbers]
         positions = np.reshape([point[1:] for point in points], (-1, len(self._source.roles.space)))
         added = self._source.to_layer([point[0] for point in points], positions)
         self._layer.selected_data = set()
         self._layer.data = np.concatenate([self._layer.data[others], added])
-        self._set_numbers(np.array(numbers, int))
+        self._set_numbers(np.array(numbers, int), np.array(texts, object))
 
     def remove_object(self, number: int) -> None:
         self._layer.remove([row for row in self._rows() if self._numbers()[row] == number])
@@ -83,7 +91,7 @@ class SeedPoints:
         mapping = {**new_numbers, **{old: new for new, old in enumerate(later, start=len(new_numbers) + 1)}}
         numbers, rows = self._numbers(), self._rows()
         numbers[rows] = [mapping[number] for number in numbers[rows]]
-        self._set_numbers(numbers)
+        self._set_numbers(numbers, self._names())
 
     def _rows(self) -> list[int]:
         fixed = self._source.choice.fixed
@@ -97,7 +105,12 @@ class SeedPoints:
     def _numbers(self) -> np.ndarray:
         return np.array(self._layer.features["object"], int)
 
-    def _set_numbers(self, numbers: np.ndarray) -> None:
-        self._layer.features = {"object": numbers}
+    def _names(self) -> np.ndarray:
+        return np.array(
+            [name if isinstance(name, str) else "" for name in self._layer.features["name"]], object
+        )
+
+    def _set_numbers(self, numbers: np.ndarray, names: np.ndarray) -> None:
+        self._layer.features = {"object": numbers, "name": names}
         if len(numbers):
             self._layer.face_color = self._layer.border_color = [colour_of(number - 1) for number in numbers]

@@ -42,9 +42,8 @@ class Session(QObject):
     told = Signal(str, bool)
     """A message, and whether it is a warning."""
 
-    def __init__(self, viewer: ViewerModel, layers: ResultLayers, parent: QObject) -> None:
-        super().__init__()
-        self.setParent(parent)
+    def __init__(self, viewer: ViewerModel, layers: ResultLayers, parent: Any) -> None:
+        super().__init__(parent)
         self._viewer, self._layers = viewer, layers
         self.runner = Runner(self)
         self.outcome: Outcome | None = None
@@ -65,10 +64,14 @@ class Session(QObject):
             self.outcome = self.outcome.recalibrated()
             self.measured.emit()
 
-    def run(self, source: Source, options: Options, seeds: Mapping[int, Sequence[Point]]) -> None:
+    def run(
+        self, source: Source, options: Options, seeds: Mapping[int, Sequence[Point]], names: Mapping[int, str]
+    ) -> None:
+        """`seeds` and `names` are by object number, in order."""
         settings, known = plan(source, options, list(seeds.values()), self.outcome)
         numbers = {old: new for new, old in enumerate(seeds, start=1)} if settings.seeds else {}
-        self._run(source, options, settings, known, lambda: self.found.emit(numbers))
+        named = tuple(names.get(number, "") for number in numbers) if numbers and names else None
+        self._run(source, options, settings, known, lambda: self.found.emit(numbers), named)
 
     def refresh(self, message: tuple[str, bool] = ("", False), only_measure: bool = False) -> None:
         """Measure the objects and make the wanted Image layers. Paths come first, since this reads data."""
@@ -97,6 +100,13 @@ class Session(QObject):
 
         self._start(outcome.source.choice.layers, work, done)
 
+    def forget(self) -> None:
+        """Take the result away, but not the layers that the user has made their own."""
+        outcome = self._outcome()
+        for kind in ("drawings", "pictures"):
+            self._layers.show(outcome.source.layer, _group(outcome, kind), [])
+        self.set_outcome(None)
+
     def apply_to(self, layer: Layer) -> None:
         outcome = self._outcome()
 
@@ -117,7 +127,7 @@ class Session(QObject):
             if what == "result":
                 io.save_result(result, path, recording)
             else:
-                io.export(result, path, what, recording, index=index, progress=progress)
+                io.export(result, path, what, recording, index=index, names=outcome.names, progress=progress)
 
         self._start(outcome.source.choice.layers, work, lambda _: self.told.emit(f"Saved {path}", False))
 
@@ -148,13 +158,14 @@ class Session(QObject):
         settings: Settings,
         known: Mapping[int, ObjectPath],
         then: Callable[[], object],
+        names: tuple[str, ...] | None = None,
     ) -> None:
         began = time.perf_counter()
 
         def work(progress: ProgressCallback) -> tuple[Outcome, list[LayerSpec]]:
             progress(Progress(0, "Starting"))
             result = run(interruptible(source.recording.data), settings, known=known, progress=progress)
-            return Outcome(source, options, result), drawings(source, result)
+            return Outcome(source, options, result, names), drawings(source, result)
 
         def done(made: tuple[Outcome, list[LayerSpec]]) -> None:
             outcome = made[0].recalibrated()

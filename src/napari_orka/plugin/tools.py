@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
@@ -54,10 +55,15 @@ class SeedTools:
     def by_object(self) -> dict[int, list[Point]]:
         return self._seed_points().by_object() if self._has_points() else {}
 
+    def names(self) -> dict[int, str]:
+        return self._seed_points().names() if self._has_points() else {}
+
     def arm(self, tool: Tool | None) -> None:
         self.tool = tool
         if self._box is not None and tool is not Tool.BOX:
             box, self._box = self._box, None
+            if box in self._viewer.layers.selection and self._points in self._viewer.layers:
+                self._viewer.layers.selection.active = self._points
             self._layers.remove(box)
         if tool is not None:
             self._seed_points()
@@ -74,12 +80,12 @@ class SeedTools:
         active = self._viewer.layers.selection.active
         return active is not None and active is (self._box if self.tool is Tool.BOX else self._points)
 
-    def replace(self, seeds: Seeds) -> None:
+    def replace(self, seeds: Seeds, names: Sequence[str] = ()) -> None:
         if not seeds and not self._has_points():
             return
         points, self._editing = self._seed_points(), True
         try:
-            points.replace(seeds)
+            points.replace(seeds, names)
         finally:
             self._editing = False
         self.seeds_changed.emit()
@@ -92,7 +98,9 @@ class SeedTools:
             self._seed_points().renumber(new_numbers)
 
     def _has_points(self) -> bool:
-        return self.source is not None and self._points is not None and self._points in self._viewer.layers
+        if self.source is None or self._points is None:
+            return False
+        return self._points in self._viewer.layers and self._points.ndim == self.source.layer.ndim
 
     def _seed_points(self) -> SeedPoints:
         source = self.source

@@ -28,9 +28,8 @@ class ViewerLink(QObject):
     source_moved = Signal()
     source_replaced = Signal()
 
-    def __init__(self, viewer: ViewerModel, parent: QObject) -> None:
-        super().__init__()
-        self.setParent(parent)
+    def __init__(self, viewer: ViewerModel, parent: Any) -> None:
+        super().__init__(parent)
         self._viewer = viewer
         self._on_viewer: list[_Connection] = []
         self._on_source: list[_Connection] = []

@@ -13,8 +13,10 @@ from qtpy.QtCore import QEvent
 from .. import io
 from ..core.errors import InputError
 from ..core.settings import Settings
+from ..io.seeds import read_named_seeds
 from .display import calibrate
 from .layers import ResultLayers
+from .opengl import guard_layer_removal
 from .request import AS_PUBLISHED, Outcome
 from .session import Session
 from .source import Source, shown_indices
@@ -54,6 +56,7 @@ class OrkaWidget(Dock):
         self.tools = SeedTools(self._viewer, self._layers)
         self._connect()
         self._attach()
+        guard_layer_removal(viewer)
         warm_up()
 
     @property
@@ -69,7 +72,8 @@ class OrkaWidget(Dock):
         options = self.options.options(self.data.tracked_channel())
         if self.tools.tool is Tool.BOX:
             self.arm(None)
-        self.session.run(source, options, self.tools.by_object() if options.method == "track" else {})
+        seeds = self.tools.by_object() if options.method == "track" else {}
+        self.session.run(source, options, seeds, self.tools.names())
 
     def cancel(self, message: str = "Cancelled.") -> None:
         if self.busy:
@@ -93,6 +97,19 @@ class OrkaWidget(Dock):
         self._show_hint()
 
     @reported
+    def remove_selected_object(self) -> None:
+        outcome = self.session.outcome
+        if outcome is None or self.busy or not outcome.options.method == self.options.method.value == "track":
+            return
+        if not self.tools.by_object():
+            self.tools.replace(outcome.seeds)
+        self.tools.remove_object(self.session.selected + 1)
+        if self.tools.by_object():
+            self.run()
+        else:
+            self.session.forget()
+
+    @reported
     def export(self, what: str, path: Path) -> None:
         self.session.export(what, Path(path))
 
@@ -104,21 +121,19 @@ class OrkaWidget(Dock):
     def load_seeds(self, path: Path) -> None:
         self.options.method.value = "track"
         source = self._source()
-        seeds = io.read_seeds(path, source.recording)
+        named = read_named_seeds(path, source.recording)
+        seeds = list(named.values())
         self.options.options(None).settings(source, seeds).frames_of(source.recording.data)
-        self.tools.replace(seeds)
+        self.tools.replace(seeds, [name if isinstance(name, str) else "" for name in named])
 
     def event(self, event: QEvent | None) -> bool:
-        # napari closes a dock by taking the widget out of it.
-        if event is not None and event.type() in (
-            QEvent.Type.ParentChange,
-            QEvent.Type.Close,
-            QEvent.Type.Show,
-        ):
-            if event.type() == QEvent.Type.Show:
-                self._attach()
-            elif event.type() == QEvent.Type.Close or self.parent() is None:
-                self._detach()
+        kind = None if event is None else event.type()
+        if kind == QEvent.Type.Show:
+            self._attach()
+        elif kind in (QEvent.Type.Close, QEvent.Type.DeferredDelete):
+            self._detach()
+        elif kind == QEvent.Type.ParentChange and self.parent() is None:
+            self._detach()  # napari closes a dock by taking the widget out of it
         return super().event(event)
 
     def _connect(self) -> None:
@@ -144,6 +159,7 @@ class OrkaWidget(Dock):
         session.measured.connect(self._show_objects)
         session.told.connect(controls.tell)
         self.objects.selected.connect(self._on_selected)
+        self.objects.remove.triggered.connect(lambda: self.remove_selected_object())
         self.objects.wanted_changed.connect(self._on_wanted)
         self.objects.apply_requested.connect(session.apply_to)
         self.levels.failed.connect(lambda text: controls.tell(text, True))

@@ -54,7 +54,7 @@ def summary(outcome: Outcome, kept: int, seconds: float) -> tuple[str, bool]:
         parts = [f"Followed {_objects(count - kept)} in {took}" + (f"; {kept} unchanged." if kept else ".")]
     warnings = _warnings(outcome)
     if not warnings and isinstance(result, Tracking) and not all(x.visible.all() for x in result.objects):
-        parts.append("Grey marks where an object is hidden or lost.")
+        parts.append("Dashes mark where an object is hidden or lost.")
     return " ".join(parts + warnings), bool(warnings)
 
 
@@ -65,7 +65,8 @@ def _warnings(outcome: Outcome) -> list[str]:
     lost = [str(n) for n, item in enumerate(result.objects, start=1) if item.visible.mean() < _LOST_BELOW]
     if lost and isinstance(result, Tracking):
         which = f"Object {lost[0]} is" if len(lost) == 1 else f"Objects {', '.join(lost[:8])} are"
-        warnings.append(f"{which} hardly ever seen. Check the seed, the size and the largest move.")
+        advice = "Check the seed, the size" if result.settings.seeds else "Click an object, or check the size"
+        warnings.append(f"{which} hardly ever seen. {advice} and the largest move.")
     elif isinstance(result, Tracking | Stabilization) and _is_held_back(outcome):
         warnings.append("A path often moves as far as “Largest move” allows. Raise it and run again.")
     return warnings

@@ -6,6 +6,7 @@ import atexit
 import logging
 import re
 import threading
+import weakref
 from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -48,14 +49,14 @@ def describe(error: BaseException) -> str:
 class _Request:
     """What the two threads share. The worker touches no Qt object, so the widget may vanish at any time."""
 
-    def __init__(self, number: int, done: Callable[[Any], object]) -> None:
-        self.number, self.done = number, done
+    def __init__(self, runner: Runner, number: int) -> None:
+        self.runner, self.number = weakref.ref(runner), number
         self.news: SimpleQueue[tuple[str, Any]] = SimpleQueue()
         self.worker: Any = None
 
     def check(self) -> None:
         # napari itself asks its workers to quit when the viewer closes.
-        if self.worker.abort_requested or _exiting.is_set():
+        if self.worker.abort_requested or self.runner() is None or _exiting.is_set():
             raise Cancelled
 
     def report(self, progress: Progress) -> None:
@@ -83,17 +84,14 @@ class Runner(QObject):
     failed = Signal(str)
     busy_changed = Signal(bool)
 
-    def __init__(self, parent: QObject | None = None) -> None:
-        super().__init__()
-        self.setParent(parent)
+    def __init__(self, parent: Any = None) -> None:
+        super().__init__(parent)
         self._latest = 0
         self._request: _Request | None = None
+        self._done: Any = None
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MS)
         self._timer.timeout.connect(self._deliver)
-        # A plain list, because this object is gone by the time that the signal comes.
-        self._workers: list[Any] = []
-        self.destroyed.connect(lambda _=None, workers=self._workers: [each.quit() for each in workers])
 
     @property
     def busy(self) -> bool:
@@ -101,14 +99,14 @@ class Runner(QObject):
 
     def start(self, work: Callable[[ProgressCallback], T], done: Callable[[T], object]) -> None:
         self._drop()
-        request = self._request = _Request(self._latest, done)
-        pending = [work]
+        request = self._request = _Request(self, self._latest)
+        self._done = done
+        pending = [(request, work)]
 
         def orka() -> None:
-            request.carry_out(pending.pop())  # napari keeps finished workers, which must not keep the data
+            _Request.carry_out(*pending.pop())  # napari keeps finished workers, which must not keep the data
 
         request.worker = thread_worker(orka)()
-        self._workers[:] = [request.worker]
         request.worker.start()
         self._timer.start()
         self.busy_changed.emit(True)
@@ -123,8 +121,7 @@ class Runner(QObject):
         self._timer.stop()
         if self._request is not None:
             self._request.worker.quit()
-            self._request.done = id
-            self._request = None
+            self._request = self._done = None
 
     def _deliver(self) -> None:
         request = self._request
@@ -134,7 +131,7 @@ class Runner(QObject):
                 if value.level is not None or request.news.empty() or request.news.qsize() == 1:
                     self.progressed.emit(value)
                 continue
-            done = request.done
+            done = self._done
             self._drop()
             try:
                 if kind == "done":

@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from .. import io
 from ..core.errors import InputError
+from ..core.frames import Frames
 from ..io.formats import RESULT_SUFFIX
 
 
+@contextmanager
+def _not_swallowed() -> Iterator[None]:
+    """napari takes a ValueError from a writer to mean that there is no writer, and hides its message."""
+    try:
+        yield
+    except InputError as error:
+        raise OSError(str(error)) from None
+
+
+@_not_swallowed()
 def write_paths(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """The result behind a paths or tracks layer, as the widget exports it."""
     from .layers import MARK_KEY, Mark
@@ -26,13 +39,21 @@ def write_paths(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     if suffix == RESULT_SUFFIX:
         io.save_result(outcome.result, path, outcome.source.recording)
     else:
-        io.export(outcome.result, path, "trackmate" if suffix == ".xml" else "csv", outcome.source.recording)
+        io.export(
+            outcome.result,
+            path,
+            "trackmate" if suffix == ".xml" else "csv",
+            outcome.source.recording,
+            names=outcome.names,
+        )
     return [path]
 
 
+@_not_swallowed()
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """Any Image layer with its calibration, frame by frame. SEG-Y needs a layer that came from SEG-Y."""
     from napari.layers import Image
+    from napari_builtins.io import napari_write_image
 
     from ..io.stacks import write_stack
 
@@ -48,5 +69,10 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
         "contrast_limits",
     )
     recording = io.Recording.from_layer(Image(data, **{name: attributes[name] for name in kept}))
+    try:
+        Frames(recording.data, recording.time_axis, recording.channel_axis)
+    except InputError:
+        # No series, such as one frame. napari could save it before this plugin took over the file ending.
+        return [napari_write_image(path, data, attributes)]
     write_stack(path, recording.data, recording)
     return [path]

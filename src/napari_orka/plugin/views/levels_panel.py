@@ -26,7 +26,8 @@ from .plots import Chart, Curve, TimePlot, time_label
 if TYPE_CHECKING:
     from napari.layers import Image
 
-_REDRAW_MS = 250
+_FIRST_DRAW_MS, _REDRAW_MS = 1500, 400
+"""A quick search is over before drawing its levels could slow it down."""
 _COLUMN_TIPS = (
     "A sample of level L is 2<sup>L</sup> pixels. Levels below 0 are finer than the data.",
     "What the search maximised at this level.",
@@ -58,7 +59,7 @@ class LevelsPanel(QWidget):
         for place, text in enumerate(_COLUMN_TIPS):
             if (header := self.table.horizontalHeaderItem(place)) is not None:
                 header.setToolTip(tip(text))
-        self.plot = TimePlot(height=150)
+        self.plot = TimePlot(height=140)
         column(row(self.label, self.slider), self.plot, self.table, parent=self)
         self.picture_runner, self.bounds_runner = Runner(self), Runner(self)
         self._timer = QTimer(self)
@@ -85,8 +86,10 @@ class LevelsPanel(QWidget):
         self._redraw()
 
     def begin(self, source: Source, wraps: bool) -> None:
-        self.show_path(source, wraps=wraps)
-        self._is_live = True
+        self._source, self._wraps, self._is_live, self._radius = source, wraps, True, None
+        self._set_levels([])
+        self._redraw()
+        self._timer.start(_FIRST_DRAW_MS)
 
     def add(self, progress: Progress) -> None:
         """Take the level that has just finished, if there is one."""
@@ -95,15 +98,16 @@ class LevelsPanel(QWidget):
         earlier = self._levels if progress.object_index == self._index else []
         self._index = progress.object_index
         self._set_levels([*(x for x in earlier if x.level > progress.level.level), progress.level])
+        self._fill_table()
         if not self._timer.isActive():
-            self._timer.start(_REDRAW_MS)  # a quick search is not slowed by drawing each of its levels
+            self._timer.start(_REDRAW_MS)
 
     def _set_levels(self, levels: Sequence[Level]) -> None:
         self.bounds_runner.cancel()
         self._levels, self._bounds = list(levels), []
         self.slider.blockSignals(True)
         self.slider.setRange(0, max(len(levels) - 1, 0))
-        self.slider.setValue(self.slider.maximum())
+        self.slider.setValue(self.slider.maximum() if self._is_live else 0)
         self.slider.blockSignals(False)
 
     def _redraw(self, *_: Any) -> None:
@@ -117,7 +121,8 @@ class LevelsPanel(QWidget):
         self._fill_table()
         if source is None or level is None or not (self._is_open or self._is_live):
             self.bounds_runner.cancel()
-            self._put(None, [])
+            if not (self._is_open and self._is_live):
+                self._put(None, [])
             self.plot.clear()
             return
         path, index, wraps, is_open = _as_path(level, self._radius), self._index, self._wraps, self._is_open
@@ -143,7 +148,7 @@ class LevelsPanel(QWidget):
             self._layers.show(layer, "level", specs)
             self._layers.cover(layer, self._is_open)
             if self._is_open and specs[0].kind != "image":
-                self.label.setText(f"{self.label.text()}\n(too large to show)")
+                self.label.setText(f"{self.label.text()}\n(drawn on the original data)")
 
     def _find_bounds(self) -> None:
         """They read all the data, so only when they are looked at, and one level at a time."""
@@ -159,13 +164,14 @@ class LevelsPanel(QWidget):
         self.bounds_runner.start(lambda _: (level.shift_bound, level.detail_bound), done)
 
     def _fill_table(self) -> None:
-        bounds = [[f"{value:.4g}" for value in pair] for pair in self._bounds] + [["…"] * 2] * len(
+        bounds = [[_number(value, 3) for value in pair] for pair in self._bounds] + [["…"] * 2] * len(
             self._levels
         )
         rows = [
-            [str(x.level), f"{x.objective:.4g}", *pair] for x, pair in zip(self._levels, bounds, strict=False)
+            [str(x.level), _number(x.objective, 4), *pair]
+            for x, pair in zip(self._levels, bounds, strict=False)
         ]
-        fill(self.table, rows, self._colours(), most=6)
+        fill(self.table, rows, self._colours(), most=7)
         self.table.blockSignals(True)
         self.table.selectRow(self.slider.value())
         self.table.blockSignals(False)
@@ -204,6 +210,10 @@ def _as_path(level: Level, radius: tuple[float, ...] | None) -> ObjectPath:
         levels=(),
         radius=radius,
     )
+
+
+def _number(value: float, digits: int) -> str:
+    return f"{value:.{digits}g}".replace("e+0", "e").replace("e-0", "e-")
 
 
 def _step(level: Level) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtGui import QColor
+from qtpy.QtGui import QAction, QColor
 from qtpy.QtWidgets import QAbstractItemView, QCheckBox, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
 from ...core.results import ObjectPath, Stabilization, TrackedObject, Tracking
@@ -40,12 +40,13 @@ def table(columns: list[str]) -> QTableWidget:
     made.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
     made.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
     made.setShowGrid(False)
-    made.setStyleSheet("QHeaderView::section { padding: 1px 4px; } QTableView { border: none; }")
+    made.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    made.setStyleSheet("QHeaderView::section { padding: 1px 2px; } QTableView { border: none; }")
     across, down = made.horizontalHeader(), made.verticalHeader()
     assert across is not None
     assert down is not None
     across.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-    across.setStretchLastSection(True)
+    across.setSectionResizeMode(len(columns) - 1, QHeaderView.ResizeMode.Stretch)
     across.setFixedHeight(_ROW_HEIGHT + 2)
     across.setHighlightSections(False)
     down.setMinimumSectionSize(_ROW_HEIGHT)
@@ -82,6 +83,10 @@ class ObjectsPanel(QWidget):
         self.empty = note("No result yet.")
         self.empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.table = table(["Object", "Seen", "Confidence", "Speed"])
+        self.table.setToolTip(tip("Select an object to plot or correct it. Right-click to remove it."))
+        self.remove = QAction("Remove this object", self.table)
+        self.table.addAction(self.remove)
+        self.table.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         self.plot = TimePlot(height=210)
         self.boxes = {name: QCheckBox(name) for name in PICTURES}
         for name, box in self.boxes.items():
@@ -119,6 +124,7 @@ class ObjectsPanel(QWidget):
         self._boxes_row.setVisible(outcome is not None and not is_drift)
         self._apply_row.setVisible(is_drift)
         self.boxes["crop"].setVisible(isinstance(result, Tracking))
+        self.remove.setEnabled(isinstance(result, Tracking))
         self.refresh_targets()
         if outcome is None:
             self.table.setRowCount(0)
@@ -153,7 +159,7 @@ class ObjectsPanel(QWidget):
         if isinstance(item, TrackedObject):
             charts.append(_intensity(item, outcome, colour) if is_measured else Chart("Intensity", []))
         if isinstance(item, TrackedObject | Stabilization):
-            charts.append(Chart("Confidence", [Curve(item.confidence, colour)], limits=(0, 1.05)))
+            charts.append(Chart("Confidence", [Curve(item.confidence, colour)], is_share=True))
         self.plot.plot(motion.time, time_label(motion), charts, ~item.visible)
 
 
@@ -161,13 +167,24 @@ def _row(number: int, item: ObjectPath, outcome: Outcome) -> list[str]:
     motion = motion_of(item, outcome.source.recording)
     speeds = motion.speed[np.isfinite(motion.speed)]
     speed = f"{speeds.mean():.3g} {unit_text(motion.speed_unit)}" if speeds.size else "–"
+    name = outcome.names[number - 1][:10] if outcome.names else ""
+    title = f"{number} {name}" if name not in ("", str(number)) else str(number)
     if not isinstance(item, TrackedObject):
-        return [str(number), "–", "–", speed]  # the method as published cannot tell
-    return [str(number), f"{item.visible.mean():.0%}", f"{item.confidence.mean():.2f}", speed]
+        return [title, "–", "–", speed]  # the method as published cannot tell
+    return [title, f"{item.visible.mean():.0%}", f"{item.confidence.mean():.2f}", speed]
 
 
 def _intensity(item: TrackedObject, outcome: Outcome, colour: str) -> Chart:
     recording = outcome.source.recording
+    if (
+        outcome.source.spatial_names == ["sample"]
+        and recording.time_axis == 1
+        and isinstance(recording.data, np.ndarray)
+    ):
+        # A wavelet averages to nothing, so its mean says little.
+        samples = np.clip(np.round(item.positions[:, 0]).astype(int), 0, len(recording.data) - 1)
+        picked = recording.data[samples, np.arange(len(samples))]
+        return Chart("Amplitude", [Curve(np.where(item.visible, picked, np.nan), colour)])
     values: Any = item.corrected_intensity.T
     if len(values) == 1:
         return Chart("Intensity over background", [Curve(values[0], colour)])

@@ -85,6 +85,7 @@ class OptionsForm:
         self.advanced = Section("Advanced", self.advanced_fields.native)
         self._suggested: Any = None
         self._names: list[str] = []
+        self._shape: tuple[int, ...] = ()
 
     def options(self, channel: int | None) -> Options:
         """Only what the method uses, so that a hidden field can cause no error."""
@@ -132,12 +133,13 @@ class OptionsForm:
         if names != self._names:
             # Slices are further apart than pixels, so a volume has a largest move for each axis.
             self.max_shift.set_axes(names if len(names) == 3 else [""])
+        if source.frame_shape != self._shape:
             self.size.set_numbers(None)
         typed = self.max_shift[0].value
         if names != self._names or typed in ("", self._suggested):
             self.max_shift.set_numbers([typical_move(source, self.method.value)])
             self._suggested = self.max_shift[0].value
-        self._names = names
+        self._names, self._shape = names, source.frame_shape
         is_section = source.recording.axes[source.recording.spatial_axes[0]].name == "sample"
         self.max_shift[-1].value = "samples per trace" if is_section else "px per frame"
         self.size[-1].value = "samples" if is_section else "px"

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from napari.utils.theme import get_theme
-from qtpy.QtCore import Signal
+from qtpy.QtCore import QSize, Signal
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QSizePolicy
 
@@ -20,7 +20,7 @@ from ..drawings import HIDDEN_COLOUR
 from .units_form import symbol
 
 _FONT = 7.5
-_LEFT, _RIGHT, _TITLE, _BOTTOM = 42, 6, 14, 30
+_LEFT, _RIGHT, _TITLE, _BOTTOM = 42, 12, 14, 30
 """Margins in screen pixels. matplotlib's own layout takes longer than the drawing."""
 
 
@@ -36,7 +36,7 @@ class Curve:
 class Chart:
     title: str
     curves: Sequence[Curve]
-    limits: tuple[float, float] | None = None
+    is_share: bool = False
     downward: bool = False
 
 
@@ -62,21 +62,28 @@ class TimePlot(FigureCanvasQTAgg):
         self.mpl_connect("motion_notify_event", self._on_mouse)
         self.mpl_connect("resize_event", lambda _: self._lay_out())
 
+    def sizeHint(self) -> QSize:
+        return QSize(100, self.minimumHeight())  # matplotlib's is its present size, so it would never shrink
+
     def set_theme(self, name: str) -> None:
         self._theme = get_theme(name)
         self.plot(*self._content)
 
     def clear(self) -> None:
-        self.plot(np.zeros(0), "", [])
+        if self._content[2]:
+            self.plot(np.zeros(0), "", [])
 
     def plot(self, time: np.ndarray, label: str, charts: Sequence[Chart], hidden: Any = None) -> None:
         """One chart under the other. `hidden` marks frames to shade."""
         self._content = (time, label, charts, hidden)
         ink = self._theme.text.as_hex()
-        self.figure.clear()
+        for axes in self.figure.axes[len(charts) :] if charts else ():
+            axes.remove()
+        for axes in self.figure.axes:
+            axes.set_visible(bool(charts))
         self.figure.set_facecolor(self._theme.background.as_hex())
         for index, chart in enumerate(charts):
-            axes = self.figure.add_axes((0, 0, 1, 1), facecolor="none")
+            axes = self._emptied(index)
             for curve in chart.curves:
                 axes.plot(time, curve.values, color=curve.colour, linewidth=curve.width, label=curve.label)
             if hidden is not None and hidden.any():
@@ -108,7 +115,7 @@ class TimePlot(FigureCanvasQTAgg):
         # The cursor is painted over the finished figure, so playing a movie redraws no plot.
         super().paintEvent(event)
         time = self._content[0]
-        if self.figure.axes and self._frame is not None and self._frame < len(time):
+        if self._frame is not None and self._frame < len(time):
             x = round(
                 self.figure.axes[0].transData.transform((time[self._frame], 0))[0] / self.device_pixel_ratio
             )
@@ -116,6 +123,16 @@ class TimePlot(FigureCanvasQTAgg):
             painter.setPen(QColor(self._theme.secondary.as_hex()))
             painter.drawLine(x, _TITLE, x, self.height() - _BOTTOM)
             painter.end()
+
+    def _emptied(self, index: int) -> Any:
+        """Axes are used again, because making them is what takes matplotlib longest."""
+        if index == len(self.figure.axes):
+            self.figure.add_axes((0, 0, 1, 1), facecolor="none")
+        axes = self.figure.axes[index]
+        for artist in (*axes.lines, *axes.collections, *axes.texts):
+            artist.remove()
+        axes.set_xlabel("")
+        return axes
 
     def _dress(self, axes: Any, chart: Chart, ink: str) -> None:
         axes.text(
@@ -142,13 +159,14 @@ class TimePlot(FigureCanvasQTAgg):
                 color=curve.colour,
                 parse_math=False,
             )
-        if chart.limits is not None:
-            axes.set_ylim(*chart.limits)
-        if chart.downward:
-            axes.invert_yaxis()
-        axes.yaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
+        axes.relim()
+        axes.autoscale(axis="y")
+        axes.yaxis.set_inverted(chart.downward)
+        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2))
+        if chart.is_share:
+            axes.set(ylim=(0, 1.08), yticks=(0, 1))
         axes.yaxis.set_major_formatter("{x:.4g}")
-        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         axes.tick_params(colors=ink, labelsize=_FONT - 0.5, length=2, pad=1.5)
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set_color(self._theme.primary.as_hex())
@@ -161,6 +179,6 @@ class TimePlot(FigureCanvasQTAgg):
             axes.set_position(tuple(np.divide(box, (width, height, width, height))))
 
     def _on_mouse(self, event: Any) -> None:
-        if event.button == 1 and self.figure.axes:
+        if event.button == 1 and len(self._content[0]):
             time = self.figure.axes[0].transData.inverted().transform((event.x, event.y))[0]
             self.frame_clicked.emit(int(np.argmin(np.abs(self._content[0] - time))))
