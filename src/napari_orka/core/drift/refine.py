@@ -12,6 +12,7 @@ from .sweep import REACH, Sweep
 
 BLOCK = 2048  # frames searched at once, so that memory does not grow with the movie
 _RUN_UP = 32
+_ROUGH_GRIDS = 3  # rounding to 1, 1/2 or 1/4 moves a frame more than the graph does
 
 
 def refined(
@@ -25,21 +26,25 @@ def refined(
     count, k = sweep.pairs.shape[:2]
     seen = sweep.stretch > 0
     band, rest = _weights(seen, k, mu, gaps, sweep.backwards)
-    origin = sweep.places[seen.argmax()]
+    first = int(seen.argmax())
+    origin = sweep.places[first]
     found, centres = (sweep.places - origin)[:, sweep.free], (sweep.centres - origin)[:, sweep.free]
     lags = (2 * REACH + 1,) * found.shape[1]
     own, pairs = sweep.own.reshape(count, *lags), sweep.pairs.reshape(count, k, *lags)
     path = found
     for doubling in range(doublings + 1):
         grid = 0.5**doubling
-        # Rounding to the coarsest grids moves a frame more than the graph does, so they are not built upon.
-        anchor = np.rint((found if doubling < 3 else path) / grid) * grid
+        anchor = np.rint((found if doubling < _ROUGH_GRIDS else path) / grid) * grid
         path = anchor.copy()
         for start in range(0, count, BLOCK):
             reporter.report((doubling + start / count) / (doublings + 1))
             part = slice(max(start - _RUN_UP, 0), min(start + BLOCK + _RUN_UP, count))
             tables = _tables(own[part], pairs[part], (anchor - centres)[part], (anchor - found)[part], grid)
-            offsets = anchored_search(*_weighted(*tables, rest[part], band[part]))[0]
+            alone, together = _weighted(*tables, rest[part], band[part])
+            if doubling < _ROUGH_GRIDS and part.start <= first < part.stop:
+                # The grid is laid through this frame, and moving it would move every shift.
+                alone[first - part.start][_moves(alone) > 0] = -np.inf
+            offsets = anchored_search(alone, together)[0]
             path[start : start + BLOCK] += grid * offsets[start - part.start :][:BLOCK]
         value = rest @ _read(own, path - centres, np.zeros(1)).reshape(-1)
         for j in range(1, k + 1):
@@ -75,9 +80,14 @@ def _weighted(
 ) -> tuple[np.ndarray, np.ndarray]:
     ones = (1,) * (own.ndim - 1)
     # Where the correlations are flat, rounding errors must not move the path.
-    moves = np.abs(np.indices(own.shape[1:]) - 1).sum(axis=0)
-    own = own * rest.reshape(-1, *ones) - 3e-7 * (rest + band.sum(axis=1) + 1e-12).reshape(-1, *ones) * moves
+    inertia = 3e-7 * (rest + band.sum(axis=1) + 1e-12)
+    own = own * rest.reshape(-1, *ones) - inertia.reshape(-1, *ones) * _moves(own)
     return own, pairs * band.reshape(*band.shape, *ones)
+
+
+def _moves(own: np.ndarray) -> np.ndarray:
+    """For each offset in `own`, on how many axes it is not 0."""
+    return np.abs(np.indices(own.shape[1:]) - 1).sum(axis=0)
 
 
 def _read(tables: np.ndarray, places: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -215,4 +215,6 @@ def _next_blur(sweep: Sweep, reader: TextureReader, zoom: int) -> float:
         line = np.moveaxis(table, axis, -1)[tuple(np.delete(middle, axis))]
         fall = max(2 - (line[REACH - 1] + line[REACH + 1]) / line[REACH], 1e-6)
         sizes.append(math.sqrt(max(1 / (2 * fall) - reader.sigmas[axis] ** 2, 0)))
-    return min(max(0.6 * zoom * min(sizes), 1.0), 4.0)
+    # In strong noise the best filter has the specimen's own grain; in weak noise a sharper one does better.
+    share = 1.4 - 0.8 * float(table[tuple(middle)])
+    return min(max(share * zoom * min(sizes), 1.0), 4.0)
