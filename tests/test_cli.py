@@ -99,9 +99,7 @@ def test_unclear_axes_must_be_stated(orka):
     np.save("a.npy", np.stack([MOVIE, MOVIE]))
     assert "--channel-axis" in orka("track a.npy --max-shift 3", 1)
     assert "--channel-axis" in orka("info a.npy")
-    orka(
-        "track a.npy --max-shift 3 --time-axis 1 --channel-axis 0 --channel 1 --objects 1 --frame-interval 5ms"
-    )
+    orka("track a.npy --max-shift 3 --time-axis 1 --channel-axis 0 --channel 1 --frame-interval 5ms")
     assert table()["time_ms"][2] == 10
     np.testing.assert_allclose(table()[["y_px", "x_px"]], PATH, atol=1)
 
@@ -138,6 +136,32 @@ def test_a_rerun_does_only_what_is_missing_or_has_changed(orka, searches, tmp_pa
         (tmp_path / "seeds.csv").write_text(f"frame,y,x\n0,14,{x}\n")
         orka("track a.tif --max-shift 3 --seeds seeds.csv")
     assert len(searches) == 6
+
+
+@pytest.mark.parametrize("output", [".", "frames/results"])
+def test_a_changed_frame_in_a_folder_is_noticed_but_the_outputs_are_not(orka, searches, tmp_path, output):
+    (tmp_path / "frames").mkdir()
+    for number, frame in enumerate(MOVIE):
+        write_hyperstack(tmp_path / f"frames/{number}.tif", frame, "YX")
+    line = f"track frames --max-shift 3 --seed 0,14,12 --output {output}"
+    orka(line)
+    assert "already finished" in orka(line)
+    write_hyperstack(tmp_path / "frames/7.tif", MOVIE[7] + 1, "YX")
+    orka(line)
+    assert len(searches) == 2
+    assert "own folder" in orka(f"{line} --output frames", 1)
+
+
+def test_the_type_and_scale_of_a_file_do_not_change_the_path(orka):
+    orka(TRACK)
+    for name, values in {
+        "b": MOVIE.astype(">i8"),
+        "c": MOVIE * 1e-12,
+        "d": np.asfortranarray(MOVIE * 1e12),
+    }.items():
+        np.save(name, values)
+        orka(TRACK.replace("a.tif", f"{name}.npy"))
+        np.testing.assert_allclose(table(f"{name}_tracks")[["y_px", "x_px"]], table()[["y_px", "x_px"]])
 
 
 def test_an_interrupted_run_goes_on_without_searching_again(orka, searches, monkeypatch):

@@ -48,7 +48,7 @@ def test_colour_and_uneven_times_are_kept(tmp_path):
     )
     back = read(tmp_path / "a.tif")
     np.testing.assert_array_equal(back.data, data)
-    assert (back.rgb, back.times.tolist()) == (True, times.tolist())
+    assert (back.channels, back.times.tolist()) == (("red", "green", "blue"), times.tolist())
 
 
 @pytest.mark.parametrize("dtype", ["?", "i1", ">u2", "i8", "u8", "f2", "f8"])

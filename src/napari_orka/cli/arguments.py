@@ -14,15 +14,15 @@ _FILES = (
     "TIFF, OME-Zarr, folder of numbered images, MP4, AVI, MOV, SEG-Y, NPY, PNG, or a matrix as CSV or text"
 )
 _TRACK_EXAMPLES = """examples:
-  orka track cells.tif --max-shift 4 --seed 0,120,85      the object at y=120, x=85 on frame 0
-  orka track kymograph.tif --max-shift 3 --seed 50,31     FRAME,X
-  orka track line.sgy --max-shift 3 --seed 300,56         TRACE,SAMPLE
+  orka track cells.tif --max-shift 4 --seed 0,59,34       the object at y=59, x=34 on frame 0
+  orka track kymograph.tif --max-shift 3 --seed 50,90     FRAME,X
+  orka track line.sgy --max-shift 3 --seed 20,130         TRACE,SAMPLE
   orka track day1/*.tif --max-shift 4 --objects 3         the three strongest objects of each file
 
 For each file it writes NAME_tracks.csv, NAME_tracks.orka (opens in napari) and NAME_tracks.png."""
 _STABILIZE_EXAMPLES = """examples:
-  orka stabilize cells.tif --max-shift 5 --export stabilized
-  orka stabilize day1/*.tif --max-shift 5 --channel DAPI --export stabilized
+  orka stabilize drift.tif --max-shift 5 --export stabilized
+  orka stabilize day1/*.tif --max-shift 5 --channel 0 --export stabilized
 
 For each file it writes NAME_drift.csv, NAME_drift.orka (opens in napari) and NAME_drift.png."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import signal
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster, as_completed, get_worker
+from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin, as_completed, get_worker
 
 from ..core.errors import InputError
 from ..core.memory import available_bytes
@@ -59,7 +60,6 @@ def run_batch(
 
 
 def _work(job: Job, index: int, topic: str) -> Outcome:
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     worker, last = get_worker(), 0.0
 
     def report(progress: Progress) -> None:
@@ -78,7 +78,7 @@ def _outcome(future: Any) -> Outcome:
         return Outcome(_WORKER_DIED, failed=True)
     except Exception as error:
         return Outcome(
-            f"The cluster could not run it ({type(error).__name__}: {error}). Check that the scheduler is "
+            f"The cluster could not run it ({type(error).__name__}). Check that the scheduler is "
             "up and that every worker has this version of napari-orka; then run the same command again.",
             failed=True,
         )
@@ -117,4 +117,14 @@ def _start_local(workers: int | None, jobs: int, stack: ExitStack) -> Any:
         memory_limit=0,
         silence_logs=logging.CRITICAL,
     )
-    return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+    client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+    client.register_plugin(_Quiet())
+    return client
+
+
+class _Quiet(WorkerPlugin):
+    """Local workers share the user's terminal, so they leave Ctrl-C and all messages to the command."""
+
+    def setup(self, worker: Any) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        logging.disable(logging.CRITICAL)

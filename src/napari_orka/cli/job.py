@@ -71,7 +71,8 @@ class Job:
         if seeds is not None and seeds.is_file():
             digest.update(seeds.read_bytes())
         for file in sorted(self.source.rglob("*")) if self.source.is_dir() else [self.source]:
-            if file.is_file() and (file == self.source or self.output not in file.parents):
+            is_output = self.source in self.output.parents and self.output in file.parents
+            if file.is_file() and not is_output:
                 status = file.stat()
                 digest.update(repr((file.name, status.st_size, status.st_mtime_ns)).encode())
         return digest.hexdigest()

@@ -95,9 +95,10 @@ class Recording:
     def channels(self) -> tuple[str, ...]:
         """A name for each channel: the file's, the colour, or its index."""
         count = 1 if self.channel_axis is None else self.shape[self.channel_axis]
-        names = self.channel_names or (("red", "green", "blue", "alpha")[:count] if self.rgb else ())
-        if len(names) != count:
-            names = ("",) * count
+        colours = ("red", "green", "blue", "alpha")[:count] if self.rgb else ()
+        names = next(
+            choice for choice in (self.channel_names, colours, ("",) * count) if len(choice) == count
+        )
         return tuple(name or str(index) for index, name in enumerate(names))
 
     @property

@@ -35,7 +35,8 @@ def has_axes(path: str | Path) -> bool:
 
 def read_tiff(path: Path, series: int | None = None) -> Recording:
     with reading(path, _KIND):
-        file = tifffile.TiffFile(path)
+        # Micro-Manager's files are OME-TIFF too, and only that view of them is calibrated.
+        file = tifffile.TiffFile(path, is_mmstack=False)
         try:
             return _read(path, file, series)
         finally:
