@@ -20,11 +20,12 @@ from .tracker.course import Course
 from .tracker.extraction import Extraction, residual
 from .tracker.finding import find_objects
 from .tracker.placement import place
-from .tracker.portrait import Portrait, Scenery
+from .tracker.portrait import Bystander
 from .tracker.pursuit import Pursuit, pursue
 from .tracker.reader import Reader
 from .tracker.refine import refine
 from .tracker.trail import Trail, neighbours
+from .tracker.view import Scenery
 
 _DEFAULT_K = {1: 4, 2: 2, 3: 1}
 _DEFAULT_UPSAMPLING = 5
@@ -181,18 +182,18 @@ class _Run:
     def _refine(self, pursuits: dict[int, Pursuit], fixed: dict[int, Trail], reporter: Reporter) -> dict[int, ObjectPath]:
         trails = [fixed[index] if index in fixed else pursuits[index].trail for index in range(self._count)]
         near, paths = neighbours(trails, _IN_VIEW), {}
-        portraits: dict[int, Portrait] = {}
+        portraits: dict[int, Bystander] = {}
         for done, (index, pursuit) in enumerate(pursuits.items()):
             for other in set(near[index]) - set(portraits):
                 background = pursuits.get(other, pursuit).background
                 company = [trails[third] for third in near[other]]
-                portraits[other] = Portrait(self._reader, background, trails[other], company, self._course)
-            scenery = Scenery(self._reader.channels, pursuit.background, [portraits[other] for other in near[index]])
+                portraits[other] = Bystander(background, trails[other], company, self._course)
+            scenery = [pursuit.background, *(portraits[other] for other in near[index])]
             part = reporter.part(done / len(pursuits), (done + 1) / len(pursuits), object_index=index)
             paths[index] = self._refine_one(pursuit, scenery, () if self._settings.seeds is None else pursuit.points, part)
         return paths
 
-    def _refine_one(self, pursuit: Pursuit, scenery: Scenery, clicks: Any, reporter: Reporter) -> ObjectPath:
+    def _refine_one(self, pursuit: Pursuit, scenery: Sequence[Scenery | None], clicks: Any, reporter: Reporter) -> ObjectPath:
         settings, trail, static = self._settings, pursuit.trail, pursuit.background is not None
         upsampling = _DEFAULT_UPSAMPLING if settings.upsampling is None else settings.upsampling
         extraction = Extraction(self._all_channels, self._course, trail, (), static)

@@ -62,11 +62,11 @@ def fit_blob(
 ) -> Blob:
     """The bright or dark blob of this size that lies best on the click."""
     steps = steps_for(radius)
-    view = View(reader, background, steps, 0.5)
+    view = View(reader.layer(steps), [background], 0.4)
     size, middle = radius / steps, np.rint(click / steps).astype(int)
     reach = np.ceil(np.maximum(0.6 * size, 2 / steps)).astype(int) + 1
     window = gaussian_blob(size)[1]
-    responses, energy = blob_map(view.around(frame, middle, reach + np.array(window.shape) // 2), size)
+    responses, energy = blob_map(view.around([frame], middle, reach + np.array(window.shape) // 2)[0], size)
     power = (responses**2).sum(axis=0)
     offset = scaled_distance(power.shape, click / steps - middle + reach, np.maximum(size, 4 / steps))
     inner = (slice(1, -1),) * reader.ndim

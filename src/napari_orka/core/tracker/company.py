@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -45,10 +46,34 @@ def share_out(pursuits: dict[int, Pursuit], fixed: dict[int, Trail], course: Cou
                 if other != place and turns[other] < P.get("turns", 2) and (touched[moved] < 1).any():
                     waiting.add(other)
                     offers.pop(other, None)
+    for first in turns:
+        for second in near[first]:
+            if first < second < len(pursuits):
+                _keep_order(pursuits[indices[first]], pursuits[indices[second]], trails[first], trails[second])
     for place in turns:
         pursuits[indices[place]] = replace(pursuits[indices[place]], trail=trails[place])
 
 
+def _keep_order(first: Pursuit, second: Pursuit, one: Trail, other: Trail) -> None:
+    """Objects that were clicked while they formed one blob part to the sides on which they were clicked."""
+    if len(first.points) > 1 or len(second.points) > 1:
+        return
+    (frame, *click), (other_frame, *other_click) = first.points[0], second.points[0]
+    start, stop = sorted((int(frame), int(other_frame)))
+    distance = closeness(one, other)
+    if distance[start : stop + 1].max() > 1:
+        return
+    middle = (one.positions + other.positions) / 2
+    side = (click - middle[int(frame)]) - (other_click - middle[int(other_frame)])
+    parted = np.flatnonzero(np.isfinite(distance) & (distance > 1.5))
+    after, before = parted[parted > stop], parted[parted < start]
+    for frames, part in ((after[:1], slice(stop + 1, None)), (before[-1:], slice(start))):
+        if len(frames) and side @ (one.positions - other.positions)[frames[0]] < 0:
+            kept = deepcopy(one)
+            one.take(other, part)
+            other.take(kept, part)
+
+
 def _score(trail: Trail, others: Sequence[Trail]) -> float:
     apart = np.min([closeness(trail, replace(other, radius=trail.radius)) for other in others], axis=0)
-    return float((trail.gain - P["share"] * np.exp(-(apart**2) / P.get("sw", 1.0)) * trail.evidence.clip(0)).sum())
+    return float((trail.gain - P["share"] * np.exp(-(apart**2) / P.get("sw", 1.0)) * trail.gain.clip(0)).sum())

@@ -48,7 +48,7 @@ class Extraction:
         half = np.minimum(np.ceil(_CROP_RADII * self._trail.radius).astype(int), np.array(reader.shape) - 1)
 
         def compute(frame: int) -> np.ndarray:
-            values = cut_tube(View(reader, None), [frame], self._trail.positions, half)[0]
+            values = cut_tube(View(reader.full), [frame], self._trail.positions, half)[0]
             values = values * reader.scale + reader.centre
             if dtype.kind == "f":
                 return values.clip(np.finfo(dtype).min, np.finfo(dtype).max)
@@ -75,7 +75,7 @@ class Extraction:
         reader, course, total = self._reader, self._course, np.zeros(2)
         half = np.ceil(2 * self._trail.radius).astype(int)
         for cut, _ in stretches(reader.count, reader.channels * math.prod(2 * half + 1), k):
-            tube = cut_tube(View(reader, self._background), cut, self._trail.positions, half)
+            tube = cut_tube(View(reader.full, [self._background]), cut, self._trail.positions, half)
             band = inverse_band(len(cut), k, course.mu, course.gaps[cut.start : cut.stop - 1])
             for values in np.moveaxis(np.nan_to_num(tube) * reader.scale, 1, 0):
                 for _ in range(level):
@@ -89,11 +89,11 @@ class Extraction:
             return None
         trail = self._trail
         lighting = fit_lighting(self._reader, trail.positions[trail.seen.argmax()], trail.radius, SILENT)
-        return Background(self._reader, lighting, Occupant(trail.positions, trail.radius))
+        return Background(lighting, Occupant(trail.positions, trail.radius))
 
     @cached_property
     def _portrait(self) -> Portrait:
-        return Portrait(self._reader, self._background, self._trail, self._others, self._course)
+        return Portrait(self._reader.full, self._background, self._trail, self._others, self._course)
 
     @cached_property
     def _intensities(self) -> np.ndarray:
@@ -103,8 +103,10 @@ class Extraction:
         for frame in np.flatnonzero(trail.seen).tolist():
             low = np.rint(trail.positions[frame]).astype(int) - half
             box = low.tolist(), (low + 2 * half + 1).tolist()
-            values = reader.read(frame, *box)
-            above = values if self._background is None else values - self._background.at(frame, *box)
+            values = reader.full.read(frame, *box)
+            above = values.copy()
+            if self._background is not None:
+                self._background.remove(above, reader.full, frame, box[0])
             distance = scaled_distance(values.shape[1:], trail.positions[frame] - low, trail.radius)
             # A pixel on the edge counts in part, so that the mean does not jump as the path crosses pixels.
             inside = np.clip((1 - distance) * trail.radius.min() + 0.5, 0, 1) * np.isfinite(values)

@@ -102,11 +102,12 @@ def taper(distance: np.ndarray, flat: float, end: float) -> np.ndarray:
 
 def finite_median(values: np.ndarray) -> np.ndarray:
     """The median along axis 0 of what is not NaN. Unlike np.nanmedian it is quick and never warns."""
-    ordered = np.sort(values, axis=0)
-    count = np.count_nonzero(~np.isnan(ordered), axis=0)[None]
-    lower = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis=0)
-    upper = np.take_along_axis(ordered, count // 2, axis=0)
-    return (lower[0] + upper[0]) / 2
+    ordered = np.moveaxis(values, 0, -1).copy()
+    ordered.sort()
+    count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
+    lower = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis=-1)
+    upper = np.take_along_axis(ordered, count // 2, axis=-1)
+    return (lower[..., 0] + upper[..., 0]) / 2
 
 
 def robust_deviation(values: np.ndarray) -> float:

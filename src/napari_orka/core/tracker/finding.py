@@ -36,7 +36,7 @@ def find_objects(
     background = None
     if choice != "none":
         middle, nothing = np.array(reader.shape) / 2, np.ones(reader.ndim)
-        background = Background(reader, fit_lighting(reader, middle, nothing, reporter.part(0, 0.05)))
+        background = Background(fit_lighting(reader, middle, nothing, reporter.part(0, 0.05)))
     wanted = count + _SPARE_CANDIDATES
     found: list[tuple[float, Pursuit]] = []
     tried = 0
@@ -91,12 +91,12 @@ def _blobs(
     window = gaussian_blob(size)[1]
     half, shape = np.array(window.shape) // 2, np.ceil(reader.shape / steps).astype(int)
     box = (-half).tolist(), (shape + half).tolist()
-    responses, energy = blob_map(View(reader, background, steps, 0.5).read(frame, *box), size)
+    responses, energy = blob_map(View(reader.layer(steps), [background], 0.4).read(frame, *box), size)
     power = (responses**2).sum(axis=0)
     fit = np.sqrt(np.divide(power, energy, out=np.zeros_like(power), where=energy > 0).clip(0, 1))
     if background is not None:
         # Where an object has left its resting place, the difference shows a ghost that the data does not.
-        plain = blob_map(View(reader, None, steps, 0.5).read(frame, *box), size)[0]
+        plain = blob_map(View(reader.layer(steps), (), 0.4).read(frame, *box), size)[0]
         power = np.minimum(power, 2 * (plain * responses).sum(axis=0).clip(0))
     strength = np.sqrt(np.maximum(power - 9 / math.prod(steps), 1e-3 * power) / window.sum()) * fit
     tops = np.argwhere((strength == ndimage.maximum_filter(strength, 2 * np.ceil(size).astype(int) + 1)) & (strength > 0))

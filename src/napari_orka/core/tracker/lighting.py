@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..progress import Reporter
+from .blobs import steps_for
 from .filters import finite_median, robust_deviation, scaled_distance
 from .reader import Reader, spread_frames
 
@@ -27,10 +28,12 @@ class Lighting:
 
 def fit_lighting(reader: Reader, centre: np.ndarray, radius: np.ndarray, reporter: Reporter) -> Lighting:
     """Fitted on the surroundings of an object, which may itself be at rest and so is left out."""
-    half = np.maximum(_HALF_SIZE[reader.ndim], 4 * radius)
+    layer = reader.layer(steps_for(radius, 6.0))
+    centre, radius = centre / layer.steps, radius / layer.steps
+    half = np.maximum(_HALF_SIZE[reader.ndim], 3 * radius)
     low = np.maximum(centre - half, 0).astype(int).tolist()
-    high = np.minimum(centre + half + 1, reader.shape).astype(int).tolist()
-    still = finite_median(np.array([reader.read(t, low, high) for t in spread_frames(reader.count, 15)]))
+    high = np.minimum(centre + half + 1, layer.shape).astype(int).tolist()
+    still = finite_median(np.array([layer.read(t, low, high) for t in spread_frames(reader.count, 15)]))
     usable = np.isfinite(still).all(axis=0) & (scaled_distance(still.shape[1:], centre - low, radius) > 1.5)
     gain, offset = np.ones((reader.count, reader.channels)), np.zeros((reader.count, reader.channels))
     if usable.sum() >= 16:
@@ -41,7 +44,7 @@ def fit_lighting(reader: Reader, centre: np.ndarray, radius: np.ndarray, reporte
             rows = []
             for frame in range(start, min(start + _FRAMES_PER_FIT, reader.count)):
                 reporter.report(frame / reader.count)
-                rows.append(reader.read(frame, low, high).reshape(reader.channels, -1)[:, pixels])
+                rows.append(layer.read(frame, low, high).reshape(reader.channels, -1)[:, pixels])
             part = slice(start, start + len(rows))
             gain[part], offset[part] = _fit_lines(np.array(rows), reference - middle[:, None])
         gain = np.transpose([_steadied(*pair) for pair in zip(gain.T, offset.T, strict=True)])

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
+
+from ..kernels import as_volumes, kernel, summing_kernel
 
 CROSS, DATA, TEMPLATE, COVER = range(4)
 """The rows of `match`: ⟨x, u⟩, ‖x‖², ‖u‖², and the share of the window that holds data."""
 
-SIMILARITY, RESPONSE, AMPLITUDE, SEEN_SHARE, PLACE, CURVATURE = 0, 1, 2, 3, 4, 7
+SIMILARITY, RESPONSE, STRENGTH, PLACE, CURVATURE = 0, 1, 2, 3, 6
 """The columns of `peaks`; the last two have one column per axis."""
 
 LEAST_COVER = 0.3
@@ -28,11 +29,10 @@ def match(block: np.ndarray, template: np.ndarray, window: np.ndarray) -> np.nda
     return sums.reshape(4, *sums.shape[4 - ndim :])
 
 
-def similarity(sums: np.ndarray, noise_energy: float = 0.0) -> np.ndarray:
-    """1 − ‖x − u‖² / (‖x‖² + ‖u‖²): the share of the energy that the object explains, noise aside."""
-    data = np.maximum(sums[DATA] - noise_energy * sums[COVER], 0)
-    total = np.maximum(data + sums[TEMPLATE], 2 * np.abs(sums[CROSS]))
-    return np.divide(2 * sums[CROSS], total, out=np.zeros_like(total), where=total > 0)
+def similarity(patch: np.ndarray, template: np.ndarray, window: np.ndarray) -> float:
+    """1 − ‖x − u‖² / (‖x‖² + ‖u‖²): the share of the energy that the object explains."""
+    cross, data, own, _ = _match(as_volumes(patch), as_volumes(template), as_volumes(window[None])[0]).ravel().tolist()
+    return 2 * cross / (data + own + 1e-30)
 
 
 def correlation(sums: np.ndarray) -> np.ndarray:
@@ -54,7 +54,7 @@ def peaks(block: np.ndarray, template: np.ndarray, window: np.ndarray, noise_ene
     return _peaks(sums, noise_energy, ndim)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@summing_kernel
 def _match(block: np.ndarray, template: np.ndarray, window: np.ndarray) -> np.ndarray:
     channels, depth, height, width = block.shape
     nz, ny, nx = depth - window.shape[0] + 1, height - window.shape[1] + 1, width - window.shape[2] + 1
@@ -114,7 +114,7 @@ def _match(block: np.ndarray, template: np.ndarray, window: np.ndarray) -> np.nd
     return sums
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _peaks(sums: np.ndarray, noise_energy: float, ndim: int) -> np.ndarray:
     _, nz, ny, nx = sums.shape
     cross, data = sums[CROSS].ravel(), sums[DATA].ravel()
@@ -148,7 +148,6 @@ def _peaks(sums: np.ndarray, noise_energy: float, ndim: int) -> np.ndarray:
             total = plain - min(noise_energy * cover[place], data[place])
             row[SIMILARITY] = min(top * plain / total, 1.0)
             row[RESPONSE] = cross[place] * top / ratio[place] / np.sqrt(template[place])
-            row[AMPLITUDE] = cross[place] / template[place]
-            row[SEEN_SHARE] = cover[place]
-            count += 1
+            row[STRENGTH] = np.sqrt(template[place])
+            count += row[SIMILARITY] > 0.2
     return found[:count]

@@ -59,7 +59,7 @@ def summary(state: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(cache=True, nogil=True)
-def predict(state: np.ndarray, gap: float, max_shift: np.ndarray, persistence: float) -> np.ndarray:
+def predict(state: np.ndarray, gap: float, max_shift: np.ndarray, persistence: float, _SWITCH: float) -> np.ndarray:
     """The state `gap` later. `persistence` below 1 slows an object down that has not been seen."""
     merged, result = summary(state), np.empty_like(state)
     for model in range(len(state)):

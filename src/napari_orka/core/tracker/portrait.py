@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from ..memory import require_memory
 from .background import FOOTPRINT, Background
 from .course import Course
 from .filters import finite_median, scaled_distance, taper
-from .reader import Reader, overlap, spread_frames
+from .reader import Layer, spread_frames
+from .tiles import overlap
 from .trail import Trail, closeness
 from .tube import SHIFT_MARGIN, cut_tube, shifted, stretches
 from .view import View
@@ -35,31 +36,31 @@ class Portrait:
 
     def __init__(
         self,
-        reader: Reader,
+        layer: Layer,
         background: Background | None,
         trail: Trail,
         others: Sequence[Trail],
         course: Course,
     ) -> None:
-        self.positions, radius = trail.positions, trail.radius
+        self._trail, self.positions, radius = trail, trail.positions / layer.steps, trail.radius / layer.steps
         self.radius, self._others = radius, others
-        self._view, self._course = View(reader, background), course
+        self._view, self._course = View(layer, [background]), course
         crowded = np.any([closeness(trail, other) < CROWDED for other in others], axis=0)
         self._weights = trail.seen * np.where(crowded, 1e-3, 1.0)
-        self.half = np.minimum(np.ceil(_REACH[reader.ndim] * radius).astype(int), np.array(reader.shape) - 1)
+        self.half = np.minimum(np.ceil(_REACH[layer.ndim] * radius).astype(int), np.array(layer.shape) - 1)
         self._distance = scaled_distance(2 * self.half + 1, self.half, radius)
-        self._rim = self._distance >= min(0.8 * _REACH[reader.ndim], self._distance.max())
-        values = reader.channels * self._distance.size
-        self._stretches = stretches(reader.count, values, _OVERLAP)
+        self._rim = self._distance >= min(0.8 * _REACH[layer.ndim], self._distance.max())
+        values = layer.channels * self._distance.size
+        self._stretches = stretches(layer.count, values, _OVERLAP)
         require_memory(24 * values * len(self._stretches[0][0]), "An object of this size", "Give a smaller radius, or bin the data.")
         self._solved: dict[int, np.ndarray] = {}
         self._lock = threading.Lock()
 
-    def at(self, frame: int, low: Sequence[int], high: Sequence[int]) -> tuple[tuple[slice, ...], np.ndarray] | None:
-        """The part of the box low…high that the object touches, and the object there."""
+    def at(self, frame: int, low: Sequence[int], size: Sequence[int]) -> tuple[tuple[slice, ...], np.ndarray] | None:
+        """The part of the box of `size` at `low` that the object touches, and the object there."""
         centre = np.rint(self.positions[frame]).astype(int)
         corner = centre - self.half - low
-        meeting = overlap(corner.tolist(), (corner + 2 * self.half + 1).tolist(), np.subtract(high, low).tolist())
+        meeting = overlap(corner.tolist(), (corner + 2 * self.half + 1).tolist(), size)
         if meeting is None or not self._weights[frame]:
             return None
         index = frame // len(self._stretches[0][1])
@@ -74,12 +75,13 @@ class Portrait:
 
         What lies nearer to another object is left to that one.
         """
-        tube = cut_tube(self._view, frames, self.positions, self.half)
+        tube = cut_tube(self._view, frames, self._trail.positions, self.half)
+        steps = self._view.steps
         for other in self._others:
-            offsets = other.positions[frames] - self.positions[frames]
-            near = other.seen[frames] & (np.abs(offsets) < self.half + FOOTPRINT * other.radius).all(axis=1)
+            offsets, radius = other.positions[frames] / steps - self.positions[frames], other.radius / steps
+            near = other.seen[frames] & (np.abs(offsets) < self.half + FOOTPRINT * radius).all(axis=1)
             for row in np.flatnonzero(near):
-                distance = scaled_distance(self._distance.shape, self.half + offsets[row], other.radius)
+                distance = scaled_distance(self._distance.shape, self.half + offsets[row], radius)
                 tube[row][:, distance < np.minimum(self._distance, _REACH[len(self.half)])] = np.nan
         level = finite_median(np.moveaxis(tube[:, :, self._rim], 2, 0))
         return tube - level.reshape(*level.shape, *(1,) * len(self.half))
@@ -125,18 +127,12 @@ def _best_mu(values: np.ndarray, gaps: np.ndarray, weights: np.ndarray) -> float
     return _MUS[int(np.argmin(errors))]
 
 
-class Scenery:
-    """All that is not the object in hand: the static background and the other objects."""
+class Bystander:
+    """Another object, as scenery to take out of a view."""
 
-    def __init__(self, channels: int, background: Background | None, others: Sequence[Portrait]) -> None:
-        self._channels, self._background, self._others = channels, background, others
+    def __init__(self, background: Background | None, trail: Trail, others: Sequence[Trail], course: Course) -> None:
+        self._portrait = cache(lambda layer: Portrait(layer, background, trail, others, course))
 
-    def at(self, frame: int, low: Sequence[int], high: Sequence[int]) -> np.ndarray:
-        if self._background is None:
-            values = np.zeros((self._channels, *np.subtract(high, low)), np.float32)
-        else:
-            values = self._background.at(frame, low, high)
-        for other in self._others:
-            if touched := other.at(frame, low, high):
-                values[:, *touched[0]] += touched[1]
-        return values
+    def remove(self, values: np.ndarray, layer: Layer, frame: int, low: Sequence[int]) -> None:
+        if touched := self._portrait(layer).at(frame, low, values.shape[1:]):
+            values[:, *touched[0]] -= touched[1]

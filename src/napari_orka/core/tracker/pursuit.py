@@ -54,7 +54,7 @@ def pursue(
     if choice == "none" or (choice == "auto" and not meets_still_structure(plain.target, plain.trail.positions)):
         return plain
     frame, click = int(points[0][0]), np.array(points[0][1:])
-    median = Background(reader, fit_lighting(reader, click, plain.trail.radius, reporter.part(0.4, 0.5)))
+    median = Background(fit_lighting(reader, click, plain.trail.radius, reporter.part(0.4, 0.5)))
     background = median.without(Occupant(plain.trail.positions, plain.trail.radius))
     if _never_leaves(plain.trail) and _passes_by(reader, median, frame, click, radius):
         background = median

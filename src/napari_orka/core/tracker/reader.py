@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-import threading
-from collections import OrderedDict
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..errors import InputError
 from ..frames import Frames, Window
+from .filters import filter_box, gaussian_taps
+from .tiles import TileStore, overlap
 
-_CACHE_BYTES = 400e6
-_TILE = {1: 4096, 2: 128, 3: 48}
-_FRAMES_PER_READ = 16
+_TILE = {1: 1024, 2: 96, 3: 32}
+_MOST_FRAMES_PER_READ = 16
 _SAMPLE_FRAMES = 7
-_SAMPLE_VALUES = 20_000
+_SAMPLE_VALUES = 10_000
 _LARGEST_VALUE = 1e9
-"""In noise units. Squares of a stray huge value must stay within float32."""
+"""In the reader's units. Squares of a stray huge value must stay within float32."""
+
+ANTIALIAS = 0.5
+"""The Gaussian that precedes thinning out, in samples of the coarser grid."""
 
 
 def spread_frames(count: int, most: int) -> np.ndarray:
@@ -27,108 +29,86 @@ def spread_frames(count: int, most: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
-def overlap(low: Sequence[int], high: Sequence[int], shape: Sequence[int]) -> tuple[Window, Window] | None:
-    """Where the box low…high meets an array of `shape`: slices of the array, and of the box."""
-    in_array, in_box = [], []
-    for start, stop, size in zip(low, high, shape, strict=True):
-        first, last = max(start, 0), min(stop, size)
-        if first >= last:
-            return None
-        in_array.append(slice(first, last))
-        in_box.append(slice(first - start, last - start))
-    return tuple(in_array), tuple(in_box)
+class Layer:
+    """The data at one resolution. Its sample `i` lies at `i * steps` in the data."""
 
+    def __init__(self, reader: Reader, steps: Sequence[int]) -> None:
+        self.reader, self.steps = reader, np.array(steps)
+        self.count, self.channels, self.ndim = reader.frames.count, reader.channels, len(steps)
+        self.shape = tuple(math.ceil(size / step) for size, step in zip(reader.frames.shape, steps, strict=True))
+        self._steps = tuple(steps)
+        self._taps = [gaussian_taps(ANTIALIAS * step * (step > 1)) for step in steps]
+        self._tile = [max(_TILE[self.ndim] // step, 4) for step in steps]
 
-class TileCache:
-    """Keeps what was read from a lazy source, since a search passes the same place several times."""
+    def read(self, frame: int, low: Sequence[int], high: Sequence[int]) -> np.ndarray:
+        """The box low…high of one frame, as float32 (channel, *space); NaN where missing or outside."""
+        size = [stop - start for start, stop in zip(low, high, strict=True)]
+        values = np.full((self.channels, *size), np.nan, np.float32)
+        if meeting := overlap(low, high, self.shape):
+            window, target = meeting[0], values[:, *meeting[1]]
+            if max(self._steps) == 1:
+                self.reader.paste(frame, window, target)
+            else:
+                self.reader.store.paste((self, frame), self._tile, partial(self._thin_out, frame), window, target)
+        return values
 
-    def __init__(self, frames: Frames) -> None:
-        self._frames = frames
-        self._tiles: OrderedDict[tuple[int, ...], np.ndarray] = OrderedDict()
-        self._bytes = 0
-        self._lock = threading.Lock()
-        self._size = (1 if frames.ndim > 1 else _FRAMES_PER_READ, *(_TILE[frames.ndim],) * frames.ndim)
-        chunks = getattr(frames.source, "chunksize", None) or getattr(frames.source, "chunks", None)
-        if isinstance(chunks, tuple) and all(isinstance(size, int) for size in chunks):
-            self._size = (max(self._size[0], min(chunks[frames.time_axis], _FRAMES_PER_READ)), *self._size[1:])
-
-    def read(self, frame: int, window: Window) -> np.ndarray:
-        """As `Frames.frame`."""
-        group, within = divmod(frame, self._size[0])
-        sizes = self._size[1:]
-        spans = [range(w.start // n, (w.stop - 1) // n + 1) for w, n in zip(window, sizes, strict=True)]
-        shape = [part.stop - part.start for part in window]
-        with self._lock:
-            tiles = {index: self._tiles.get((group, *index)) for index in itertools.product(*spans)}
-        if any(tile is None for tile in tiles.values()):
-            tiles = self._load(group, spans)
-        result = None
-        for index, tile in tiles.items():
-            assert tile is not None
-            if result is None:
-                result = np.empty((self._frames.channels, *shape), tile.dtype)
-            low = [i * n - w.start for i, n, w in zip(index, sizes, window, strict=True)]
-            meeting = overlap(low, np.add(low, tile.shape[2:]).tolist(), shape)
-            assert meeting is not None
-            result[:, *meeting[0]] = tile[within, :, *meeting[1]]
-        assert result is not None
-        return result
-
-    def _load(self, group: int, spans: list[range]) -> dict[tuple[int, ...], np.ndarray | None]:
-        count, *sizes = self._size
-        window = tuple(slice(s.start * n, s.stop * n) for s, n in zip(spans, sizes, strict=True))
-        block = self._frames.block(group * count, (group + 1) * count, window)
-        tiles: dict[tuple[int, ...], np.ndarray | None] = {}
-        with self._lock:
-            for index in itertools.product(*spans):
-                places = zip(index, spans, sizes, strict=True)
-                part = [slice((i - s.start) * n, (i - s.start + 1) * n) for i, s, n in places]
-                tile = tiles[index] = block[:, :, *part].copy()
-                replaced = self._tiles.pop((group, *index), None)
-                self._bytes += tile.nbytes - (0 if replaced is None else replaced.nbytes)
-                self._tiles[(group, *index)] = tile
-            while self._bytes > _CACHE_BYTES:
-                self._bytes -= self._tiles.popitem(last=False)[1].nbytes
-        return tiles
+    def _thin_out(self, frame: int, window: Window) -> np.ndarray:
+        low, high = [], []
+        for part, size, step, taps in zip(window, self.shape, self._steps, self._taps, strict=True):
+            low.append(part.start * step - taps.shape[1] // 2)
+            high.append((min(part.stop, size) - 1) * step + taps.shape[1] // 2 + 1)
+        values = self.reader.full.read(frame, low, high)
+        return filter_box(values[None], self._taps, self._steps, least_cover=0.1)
 
 
 class Reader:
-    """Gives `(data − centre) / scale` per channel, with NaN for what is missing or outside the frame.
+    """Gives `(data − centre) / scale` per channel, at any resolution.
 
     `scale` is about the channel's noise, so that units do not matter and a noisy channel counts for less.
     """
 
-    def __init__(self, frames: Frames, channel: int | None = None, cache: TileCache | None = None) -> None:
-        self.frames = frames
+    def __init__(self, frames: Frames, channel: int | None = None, store: TileStore | None = None) -> None:
+        self.frames, self.store = frames, store or TileStore()
         self.count, self.shape, self.ndim = frames.count, frames.shape, frames.ndim
-        self._chosen = slice(None) if channel is None else slice(channel, channel + 1)
         self.channels = frames.channels if channel is None else 1
-        self._cache = cache or (None if frames.is_array else TileCache(frames))
+        self._chosen = slice(None) if channel is None else slice(channel, channel + 1)
         self.centre, self.scale = self._levels(channel)
+        self._layers: dict[tuple[int, ...], Layer] = {}
+        self._frames_per_read = _frames_per_read(frames)
+        self.full = self.layer([1] * frames.ndim)
 
     def all_channels(self) -> Reader:
         """The reader for measuring, which sees the channels that were not followed too."""
-        return self if self.channels == self.frames.channels else Reader(self.frames, None, self._cache)
+        return self if self.channels == self.frames.channels else Reader(self.frames, None, self.store)
 
-    def read(self, frame: int, low: Sequence[int], high: Sequence[int]) -> np.ndarray:
-        """The box low…high of one frame, as float32 (channel, *space)."""
-        size = tuple(stop - start for start, stop in zip(low, high, strict=True))
-        meeting = overlap(low, high, self.shape)
-        if meeting is None:
-            return np.full((self.channels, *size), np.nan, np.float32)
-        source = self.frames.frame if self._cache is None else self._cache.read
-        raw = source(frame, meeting[0])[self._chosen]
-        if raw.dtype.kind == "f":
-            with np.errstate(all="ignore"):
-                values = ((raw - self.centre) / self.scale).clip(-_LARGEST_VALUE, _LARGEST_VALUE)
-            values[np.isinf(raw)] = np.nan
-        else:
-            values = (raw - self.centre) / self.scale
-        if values.shape[1:] == size:
-            return values.astype(np.float32, order="C")
-        padded = np.full((self.channels, *size), np.nan, np.float32)
-        padded[:, *meeting[1]] = values
-        return padded
+    def layer(self, steps: Sequence[int] | np.ndarray) -> Layer:
+        key = tuple(map(int, steps))
+        return self._layers.get(key) or self._layers.setdefault(key, Layer(self, key))
+
+    def paste(self, frame: int, window: Window, target: np.ndarray) -> None:
+        raw = self._raw(frame, window)[self._chosen]
+        if raw.dtype.kind != "f" and raw.dtype.itemsize <= 2:
+            target[...] = raw
+            target -= self.centre.astype(np.float32)
+            target /= self.scale.astype(np.float32)
+            return
+        with np.errstate(all="ignore"):
+            values = raw.astype(np.float64, order="C")
+            values[np.isinf(values)] = np.nan
+            values -= self.centre
+            values /= self.scale
+            np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE, out=target, casting="same_kind")
+
+    def _raw(self, frame: int, window: Window) -> np.ndarray:
+        frames, count = self.frames, self._frames_per_read
+        if frames.is_array:
+            return frames.frame(frame, window)
+        # A lazy source is slow to read, and a search passes the same place several times.
+        group, item = divmod(frame, count)
+        raw = np.empty((frames.channels, *(part.stop - part.start for part in window)), frames.dtype)
+        load = partial(frames.block, group * count, (group + 1) * count)
+        self.store.paste(group, [_TILE[self.ndim]] * self.ndim, load, window, raw, item)
+        return raw
 
     def _levels(self, channel: int | None) -> tuple[np.ndarray, np.ndarray]:
         centre, scale = _centre_and_scale(self._sample())
@@ -138,11 +118,10 @@ class Reader:
         return centre.reshape(per_channel), np.where(scale > 0, scale, scale.max()).reshape(per_channel)
 
     def _sample(self) -> np.ndarray:
-        stride = max(1, round((math.prod(self.shape) / _SAMPLE_VALUES) ** (1 / self.ndim)))
-        window = (slice(None, None, stride),) * self.ndim
+        """Whole rows of a few frames."""
+        rows = max(_SAMPLE_VALUES // self.shape[-1], 1) ** (1 / max(self.ndim - 1, 1))
+        window = (*(slice(None, None, math.ceil(size / rows)) for size in self.shape[:-1]), slice(None))
         numbers = spread_frames(self.count, _SAMPLE_FRAMES)
-        if self.frames.is_array:
-            return np.array([self.frames.frame(t, window)[self._chosen] for t in numbers], float)
         return np.array([self.frames.frame(t)[self._chosen, *window].astype(float) for t in numbers])
 
     def _levels_of_sparse_data(self, channel: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -157,12 +136,21 @@ class Reader:
         )
 
 
+def _frames_per_read(frames: Frames) -> int:
+    """As many as the source keeps in one chunk, which it decodes together; lines are always cheap."""
+    chunks = getattr(frames.source, "chunksize", None) or getattr(frames.source, "chunks", None)
+    if frames.ndim == 1:
+        return _MOST_FRAMES_PER_READ
+    if isinstance(chunks, tuple) and len(chunks) > frames.time_axis and isinstance(chunks[frames.time_axis], int):
+        return min(max(chunks[frames.time_axis], 1), _MOST_FRAMES_PER_READ)
+    return 1
+
+
 def _centre_and_scale(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per channel of (frame, channel, *space): the median, and the typical step between neighbours."""
     centre, scale = np.zeros((2, sample.shape[1]))
     for channel in range(sample.shape[1]):
-        values = sample[:, channel].reshape(len(sample), -1)
-        rows = [row[np.isfinite(row)] for row in values]
+        rows = [row[np.isfinite(row)] for row in sample[:, channel].reshape(len(sample), -1)]
         steps = np.abs(np.concatenate([np.diff(row) for row in rows]))
         if len(steps):
             centre[channel] = np.median(np.concatenate(rows))

@@ -50,18 +50,18 @@ def refine(
     estimate = course.bridged(smooth_path(trail.positions, precision, course.gaps).positions, trail.seen)
     trust = np.maximum(trail.seen * _trust(trail.variance, trail.seen), _LEAST_TRUST)
     visible, confidence, path = trail.seen, np.zeros(len(estimate)), estimate
-    view = View(target.view.reader, scenery, target.view.steps, target.view.smoothing)
+    view = View(target.view.layer, scenery, target.view.smoothing)
     for level in range(coarsest, -upsampling - 1, -1):
         grid = np.minimum(2.0**level, target.view.steps)
-        finer = View(view.reader, scenery, np.maximum(grid, 1).astype(int), P["rsmooth"])
+        finer = View(view.layer.reader.layer(np.maximum(grid, 1)), scenery, P["rsmooth"] * (grid <= 1))
         if level == coarsest or (level >= 0 and tube_window(finer, target).size <= _MOST_WINDOW_SAMPLES):
             view = view if level == coarsest else finer
             part = reporter.share(coarsest - level, coarsest + 1)
             origin = estimate
-            tables = score_tube(view, target, origin, trust, course, k, part)
+            tables = score_tube(view, target, origin, trail.angles, trust, course, k, part)
             if level == coarsest:
-                inside = ((origin >= -1) & (origin <= view.reader.shape)).all(axis=1)
-                visible, confidence = judge(tables.sums, trail.seen, inside, target.noise.response)
+                inside = ((origin >= -1) & (origin <= view.layer.reader.shape)).all(axis=1)
+                visible, confidence = judge(tables.sums, trail.seen, inside, target.noise_response)
             weight, measured, precision = _measure(tables, view, target.radius * target.view.steps, visible)
             prior = smooth_path(origin + measured, precision, course.gaps)
             estimate = course.bridged(prior.positions, visible) if visible.any() else origin
@@ -92,7 +92,7 @@ def _measure(tables: Tables, view: View, radius: np.ndarray, visible: np.ndarray
     height = (height + (curvature * (offsets - peak.T + reach) ** 2).sum(axis=1) / 2).clip(0.01, 0.9999)
     if not visible.any():
         return np.zeros(count), offsets * 0, curvature * 0
-    samples = max(float(tables.window.sum()) * view.reader.channels / view.noise_cell, 2)
+    samples = max(float(tables.window.sum()) * view.layer.channels / view.noise_cell, 2)
     misfit = 1 - height
     usual = _running_median(misfit, visible)
     typical = np.median(curvature[visible], axis=0)

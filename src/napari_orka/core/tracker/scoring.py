@@ -11,9 +11,9 @@ from ..appearance import inverse_band, solve_appearance
 from ..progress import Reporter
 from . import matching
 from .course import Course
-from .filters import scaled_distance, taper
 from .reader import spread_frames
-from .target import Target, centred, round_part
+from .target import Target
+from .templates import centred, energy, round_part, turned, turned_window
 from .tube import cut_tube, stretches
 from .tune import P
 from .view import View
@@ -39,12 +39,11 @@ class Tables:
 
 def tube_window(view: View, target: Target) -> np.ndarray:
     radius = target.radius * target.view.steps / view.steps * target.reach
-    half = np.minimum(np.ceil(P["rend"] * radius).astype(int) - 1, np.ceil(view.reader.shape / view.steps).astype(int) - 1).clip(0)
-    return taper(scaled_distance(2 * half + 1, half, radius), P["rflat"], P["rend"])
+    return target.outline.window(radius, P["rflat"], P["rend"], view.layer.shape)
 
 
 def score_tube(
-    view: View, target: Target, positions: np.ndarray, weights: np.ndarray, course: Course, k: int, reporter: Reporter
+    view: View, target: Target, positions: np.ndarray, angles: np.ndarray, weights: np.ndarray, course: Course, k: int, reporter: Reporter
 ) -> Tables:
     """`weights` says how far each frame can be trusted to show the object alone."""
     count, ndim = positions.shape
@@ -53,23 +52,24 @@ def score_tube(
     lags, middle = (2 * reach + 1,) * ndim, (slice(None), *(reach,) * ndim)
     own, pairs, sums = np.zeros((count, *lags)), np.zeros((count, k, *lags)), np.zeros((4, count))
     band = np.zeros((count, k))
-    anchor = _anchor(view, target, positions, weights, window)
-    parts = stretches(count, view.reader.channels * math.prod(2 * (half + reach) + 1), max(_OVERLAP, k))
+    anchor = _anchor(view, target, positions, angles, weights, window)
+    parts = stretches(count, view.layer.channels * math.prod(2 * (half + reach) + 1), max(_OVERLAP, k))
     for index, (cut, kept) in enumerate(parts):
         part = reporter.share(index, len(parts))
         tube = cut_tube(view, cut, positions, half + reach, part.part(0, 0.4))
         gaps, trust = course.gaps[cut.start : cut.stop - 1], weights[cut.start : cut.stop]
-        patches = np.where(np.isnan(tube[inner]), np.nan, centred(tube[inner], window))
+        patches = _upright(tube[inner], angles[cut.start : cut.stop])
+        patches = np.where(np.isnan(patches), np.nan, centred(patches, window))
         shares = inverse_band(len(cut), k, course.mu, gaps, trust) / trust[:, None]
         templates = _left_out(patches, solve_appearance(patches, course.mu, gaps, trust), shares[:, 0])
         templates = _drawn_to(anchor, templates, window)
         for frame in kept:
             part.report(0.4 + 0.6 * (frame - kept.start) / len(kept))
             row = frame - cut.start
-            found = matching.match(tube[row], templates[row], window)
+            found = matching.match(tube[row], turned(templates[row], angles[frame]), turned_window(window, angles[frame]))
             own[frame], sums[:, frame] = matching.correlation(found), found[middle]
             for lag in range(1, min(k, row) + 1):
-                pairs[frame, lag - 1] = matching.correlation(matching.match(tube[row], patches[row - lag], window))
+                pairs[frame, lag - 1] = matching.correlation(matching.match(tube[row], turned(patches[row - lag], angles[frame]), turned_window(window, angles[frame])))
             band[frame] = (1 - P["beta"]) * shares[row, 1:] / max(1 - shares[row, 0], 1e-6)
     return Tables(own, pairs, band, sums, window)
 
@@ -80,15 +80,19 @@ def _left_out(patches: np.ndarray, appearance: np.ndarray, own_share: np.ndarray
     return np.where(np.isnan(patches), appearance, (appearance - share * patches) / (1 - share))
 
 
-def _anchor(view: View, target: Target, positions: np.ndarray, weights: np.ndarray, window: np.ndarray) -> np.ndarray:
+def _upright(patches: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    return np.array([turned(patch, -angle) for patch, angle in zip(patches, angles, strict=True)]) if angles.any() else patches
+
+
+def _anchor(view: View, target: Target, positions: np.ndarray, angles: np.ndarray, weights: np.ndarray, window: np.ndarray) -> np.ndarray:
     """The object over the whole path. U alone would follow a path that slowly slides off the object."""
     good = np.flatnonzero(weights >= 0.5 * weights.max())
-    tube = cut_tube(view, good[spread_frames(len(good), _ANCHOR_FRAMES)], positions, np.array(window.shape) // 2)
+    good = good[spread_frames(len(good), _ANCHOR_FRAMES)]
+    tube = _upright(cut_tube(view, good, positions, np.array(window.shape) // 2), angles[good])
     mean = centred(tube, window).sum(axis=0) / np.maximum(np.count_nonzero(~np.isnan(tube), axis=0), 1)
-    if target.is_round:
-        even = round_part(mean, target.radius * target.view.steps / view.steps)
-        mean = even + P["rrest"] * (mean - even)
-    return centred(mean, window)
+    mean = centred(mean, window)
+    even = centred(round_part(mean, target.radius * target.view.steps / view.steps), window)
+    return even if energy(even, window) > P["rround"] * energy(mean, window) else mean
 
 
 def _drawn_to(anchor: np.ndarray, templates: np.ndarray, window: np.ndarray) -> np.ndarray:

@@ -8,199 +8,227 @@ log-likelihood ratios against there being no object.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from ..progress import Reporter
 from . import matching, motion
 from .course import Course
-from .matching import AMPLITUDE, CURVATURE, PLACE, RESPONSE, SIMILARITY
+from .matching import CURVATURE, PLACE, RESPONSE, SIMILARITY, STRENGTH
 from .target import Target
+from .templates import cut_out, learned, turned, turned_window
 from .trail import Trail
 from .tune import P
 
 _PEAKS_PER_PATH = 4
+_TURN = 0.25
+_SPINS = [sign * step * math.pi / 6 for step in range(1, 6) for sign in (1, -1)]
 
 
 @dataclass(slots=True)
-class _Step:
-    """The end of one path. Its template is brought up to date only if the path survives."""
+class Sighting:
+    """One frame of one path, in samples of the view. An unseen object keeps the place where it last was."""
 
-    before: _Step | None
-    score: float
-    state: np.ndarray
+    before: Sighting | None
     place: np.ndarray
-    """Where the object was last seen."""
     variance: np.ndarray
-    template: np.ndarray
-    mismatch: float
-    """1 − similarity, as it usually is on this path."""
-    unseen: float = 0.0
-    """For how long, in units of `times`."""
-    missed: int = 0
-    """In how many frames in a row that held data."""
-    rate: float = 0.0
-    seen_count: int = 1
+    angle: float = 0.0
+    seen: bool = True
+    gain: float = 0.0
     evidence: float = 0.0
-    ceded: float = 0.0
+
+
+@dataclass(slots=True)
+class _Path:
+    last: Sighting
+    score: float
+    motion: np.ndarray
+    memory: np.ndarray
+    mismatch: float = 0.15
+    """1 − similarity, as it usually is on this path."""
+    sightings: int = 1
+    trust: float = 0.0
+    """How far the last frame shows the object alone. It is learned from only if the path survives."""
+    unseen: float = 0.0
+    """For how long the object has not been seen, in typical gaps."""
+    missed: int = 0
+    """In how many of those frames there was data."""
+    crowding: float = 0.0
+    """How much worse than usual the match is, or lately was: a sign of something else in the window."""
 
 
 class Search:
-    """Follows a target away from its click. `gaps` is (T − 1,); `others` are objects that claim data too."""
+    """Follows a target away from its click. `others` are objects that lay claim to the data too."""
 
-    def __init__(
-        self, target: Target, course: Course, others: Sequence[Trail] = ()
-    ) -> None:
-        self._target, self._steps = target, target.view.steps
-        self._gaps, self._max_shift = course.gaps, course.max_shift / self._steps
-        self._rate = course.template_rate
+    def __init__(self, target: Target, course: Course, others: Sequence[Trail] = ()) -> None:
+        self._target, self._course, self._steps = target, course, target.view.steps
+        self._max_shift = course.max_shift / self._steps
         self._half = np.array(target.window.shape) // 2
-        self._last_sample = (np.array(target.view.reader.shape) - 1) / self._steps
+        self._last_sample = np.array(target.view.layer.shape) - 1.0
+        self._leash = self._max_shift + P["cap"] * target.radius
         self._cell = float(np.prod(2 * target.radius))
-        self._noise_energy = target.noise.variance * float(target.window.sum()) * len(target.template)
-        self._claims = np.array([np.where(o.seen[:, None], o.positions, np.inf) for o in others]) / self._steps if others else None
+        self._noise_energy = target.noise_variance * float(target.window.sum()) * len(target.template)
+        self._claims = [np.where(o.seen[:, None], o.positions, np.inf) / (self._steps * target.radius) for o in others]
+        self._claims = np.stack(self._claims, axis=1) if others else None
 
     def follow(self, stop: int, reporter: Reporter) -> Trail:
         """The best path from the click up to and including the frame `stop`; other frames stay unseen."""
-        target = self._target
-        variance = (0.1 * target.radius) ** 2
-        state = motion.start(target.place, variance, self._max_shift)
-        beam = [_Step(None, 0.0, state, target.place, variance, target.template, 0.15)]
+        target, gaps = self._target, self._course.gaps
+        click = Sighting(None, target.place, (0.1 * target.radius) ** 2)
+        memory = np.array([target.template, target.anchor])
+        beam = [_Path(click, 0.0, motion.start(click.place, click.variance, self._max_shift), memory)]
         direction = 1 if stop >= target.frame else -1
         frames = range(target.frame + direction, stop + direction, direction)
         for done, frame in enumerate(frames):
             reporter.report(done / len(frames))
-            beam = self._advance(beam, frame, float(self._gaps[frame - (direction > 0)]))
-        trail = Trail.empty(len(self._gaps) + 1, target.radius * self._steps)
-        step: _Step | None = beam[0]
+            beam = self._advance(beam, frame, float(gaps[frame - (direction > 0)]))
+        trail = Trail.empty(len(gaps) + 1, target.radius * self._steps)
+        sighting: Sighting | None = beam[0].last
         for frame in [*reversed(frames), target.frame]:
-            assert step is not None
-            trail.positions[frame] = step.place * self._steps
-            trail.variance[frame] = step.variance * self._steps**2
-            trail.seen[frame] = step.unseen == 0
-            trail.gain[frame] = step.score - (0 if step.before is None else step.before.score)
-            trail.evidence[frame] = step.evidence
-            trail.gain[frame] += step.ceded
-            step = step.before
+            assert sighting is not None
+            trail.positions[frame], trail.variance[frame] = sighting.place, sighting.variance
+            trail.seen[frame], trail.angles[frame] = sighting.seen, sighting.angle
+            trail.gain[frame], trail.evidence[frame] = sighting.gain, sighting.evidence
+            sighting.before, sighting = None, sighting.before  # a long chain would be freed by recursion
+        trail.positions *= self._steps
+        trail.variance *= self._steps**2
         return trail
 
-    def _advance(self, beam: list[_Step], frame: int, gap: float) -> list[_Step]:
-        states = [motion.predict(s.state, gap, self._max_shift, P["persist"] if s.missed else 1.0) for s in beam]
-        gates = [self._gate(step, state, gap) for step, state in zip(beam, states, strict=True)]
-        low = np.min([gate[0] for gate in gates], axis=0) - self._half
-        high = np.max([gate[1] for gate in gates], axis=0) + self._half
-        region = self._target.view.read(frame, low.tolist(), high.tolist())
-        blank = not np.ptp(np.nan_to_num(region)) > 0
-        options: dict[tuple[int, ...], _Step] = {}
-        for step, state, (first, last, expected) in zip(beam, states, gates, strict=True):
+    def _advance(self, beam: list[_Path], frame: int, gap: float) -> list[_Path]:
+        target = self._target
+        gates = np.empty((len(beam), 2, len(self._half)), int)
+        expected = []
+        for path, gate in zip(beam, gates, strict=True):
+            path.motion = motion.predict(path.motion, gap, self._max_shift, P["persist"] if path.missed else 1.0, P["switch"])
+            expected.append(motion.summary(path.motion)[:, 0])
+            gate[:] = self._gate(path, expected[-1], gap)
+        low = gates[:, 0].min(axis=0) - self._half
+        region = target.view.read(frame, low.tolist(), (gates[:, 1].max(axis=0) + self._half).tolist())
+        blank = not np.fmax.reduce(region, axis=None) > np.fmin.reduce(region, axis=None)
+        options: dict[tuple[int, ...], _Path] = {}
+        floor = -math.inf
+        for path, (first, last), place in zip(beam, gates, expected, strict=True):
             block = region[:, *map(slice, (first - self._half - low).tolist(), (last + self._half - low).tolist())]
-            peaks = matching.peaks(block, step.template, self._target.window, self._noise_energy)
-            peaks[:, PLACE : PLACE + len(first)] += first
-            children = self._seen(step, state, peaks, frame, gap)
-            cost = 0.0 if blank else P["stay"] if step.missed else P["enter"]
-            hidden = _Step(step, step.score - cost, state, step.place, step.variance, step.template, step.mismatch, step.unseen + gap, step.missed + (not blank), 0.0, step.seen_count)
-            keyed = [((1, *np.rint(child.place).astype(int).tolist()), child) for child in children]
-            keyed.append(((0, *np.rint(expected / self._target.radius * 2).astype(int).tolist()), hidden))
-            for key, child in keyed:
-                if key not in options or child.score > options[key].score:
-                    options[key] = child
-        ranked = sorted(options.values(), key=lambda step: -step.score)
-        survivors = [step for step in ranked[: int(P["beam"])] if step.score > ranked[0].score - P["margin"]]
-        for step in survivors:
-            if step.rate:
-                step.template = _updated(step.template, self._target.anchor, self._target.window, region, step.place - self._half - low, step.rate, P["pull"])
-        for step in beam:
-            step.template = step.state = _NOTHING
-        return survivors
+            angle, peaks = self._peaks(block, path, thorough=path.score > beam[0].score - P["thor"])
+            peaks[:, PLACE : PLACE + len(low)] += first
+            best = -math.inf
+            for child in self._sightings(path, angle, self._likeliest(peaks, place), region, low, frame, gap, floor):
+                best = max(best, child.last.gain)
+                heading = motion.summary(child.motion)[:, 1] / (P["vkey"] * self._max_shift + 1e-9)
+                _offer(options, (1, *map(round, child.last.place.tolist()), *map(round, heading.tolist())), child)
+            floor = max(floor, path.score + best - P["margin"])
+            if best < P["sure"]:
+                _offer(options, (0, *map(round, (2 * place / target.radius).tolist())), _unseen(path, gap, blank))
+        return self._survivors(list(options.values()), region, low)
 
-    def _gate(self, step: _Step, state: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The box of places to try, with a rim of one; and where the object is expected."""
-        expected = motion.summary(state)[:, 0]
-        reach = self._max_shift * (step.unseen + gap) + 0.5
-        first, last = step.place - reach, step.place + reach
-        if step.unseen:
-            leash = self._max_shift * (gap + 1) + P["cap"] * self._target.radius
-            middle = np.minimum(np.maximum(expected, first), last)
+    def _survivors(self, options: list[_Path], region: np.ndarray, low: np.ndarray) -> list[_Path]:
+        options.sort(key=lambda path: -path.score)
+        lead, window = options[0].score, self._target.window
+        beam = [path for path in options[: int(P["beam"])] if path.score > lead - P["margin"]]
+        for path in beam:
+            if path.last.seen:
+                path.score -= min(P["disc"] * (lead - path.score), P["tax"])
+                patch = cut_out(region, path.last.place - low, window.shape, path.last.angle)
+                rate = path.trust * max(self._course.template_rate, 1 / path.sightings)
+                path.memory = learned(path.memory, patch, window, rate, path.trust / (path.sightings + P["n0"]), P["pull"])
+        return beam
+
+    def _gate(self, path: _Path, expected: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
+        """The box of places to try, with a rim of one."""
+        reach = self._max_shift * (path.unseen + gap) + 0.5 + np.sqrt(path.last.variance)
+        first, last = path.last.place - reach, path.last.place + reach
+        if path.unseen:
+            leash, middle = self._leash + self._max_shift * gap, np.minimum(np.maximum(expected, first), last)
             first, last = np.maximum(first, middle - leash), np.minimum(last, middle + leash)
         first = np.minimum(np.maximum(first, -1), self._last_sample)
         last = np.maximum(np.minimum(last, self._last_sample + 1), 0)
-        return np.rint(first).astype(int) - 1, np.rint(last).astype(int) + 2, expected
+        return np.rint(first) - 1, np.rint(last) + 2
 
-    def _seen(self, step: _Step, state: np.ndarray, peaks: np.ndarray, frame: int, gap: float) -> list[_Step]:
-        target, children = self._target, []
-        peaks = peaks[(peaks[:, SIMILARITY] > 0.2) & (peaks[:, RESPONSE] > 1.2 * target.noise.response)]
-        if len(peaks) > 2 * _PEAKS_PER_PATH:
-            apart = (peaks[:, PLACE : PLACE + len(step.place)] - motion.summary(state)[:, 0]) / (self._max_shift + target.radius)
-            peaks = peaks[np.argsort(0.2 * np.linalg.norm(apart, axis=1) - peaks[:, SIMILARITY])[: 2 * _PEAKS_PER_PATH]]
-        ndim = len(step.place)
-        reachable = math.prod((2 * self._max_shift * (step.unseen + gap) + 1).tolist())
+    def _peaks(self, block: np.ndarray, path: _Path, thorough: bool) -> tuple[float, np.ndarray]:
+        """The peaks at the path's angle; or at the best of all angles, if the object may have spun round."""
+
+        def at(turn: float) -> tuple[float, float, np.ndarray]:
+            angle = path.last.angle + turn
+            template, window = turned(path.memory[0], angle), turned_window(self._target.window, angle)
+            peaks = matching.peaks(block, template, window, self._noise_energy)
+            return peaks[:, SIMILARITY].max(initial=0) - P["spin"] * abs(turn), angle, peaks
+
+        best = at(0)
+        if self._target.can_turn and thorough and best[0] < min(1 - 2 * path.mismatch, 0.85):
+            best = max([best, *map(at, _SPINS)], key=lambda option: option[0])
+        return best[1:]
+
+    def _likeliest(self, peaks: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        peaks = peaks[peaks[:, RESPONSE] > 1.2 * self._target.noise_response]
+        if len(peaks) <= _PEAKS_PER_PATH:
+            return peaks
+        apart = (peaks[:, PLACE : PLACE + len(expected)] - expected) / (self._max_shift + self._target.radius)
+        return peaks[np.argsort(0.2 * np.sqrt((apart**2).sum(axis=1)) - peaks[:, SIMILARITY])[:_PEAKS_PER_PATH]]
+
+    def _sightings(
+        self, path: _Path, heading: float, peaks: np.ndarray, region: np.ndarray, low: np.ndarray, frame: int, gap: float, floor: float
+    ) -> Iterator[_Path]:
+        target, ndim = self._target, len(low)
+        reachable = math.prod((2 * self._max_shift * (path.unseen + gap) + 1).tolist())
         for peak in peaks:
-            alike, place = peak[SIMILARITY], peak[PLACE : PLACE + ndim]
-            significance = peak[RESPONSE] / target.noise.response
-            usual = min(max(significance / peak[AMPLITUDE], P["z0"]), 4.0)
-            gain = evidence = min(
-                P["n"] * math.log((1 - P["s0"] + P["eps"]) / (1 - alike + P["eps"])),
-                usual * (significance - usual / 2),
-            )
-            excess = max(1 - alike - 1.5 * step.mismatch - 0.02, 0.0)
+            place, angle, alike = peak[PLACE : PLACE + ndim], heading, float(peak[SIMILARITY])
+            if target.can_turn and path.score + self._evidence(peak, alike + 0.2) > floor:
+                angle, alike = self._best_turn(path, angle, region, place - low, alike)
+            evidence = self._evidence(peak, alike)
+            if path.score + evidence < floor:
+                continue
             shared = 0.0
             if self._claims is not None:
-                apart = (((self._claims[:, frame] - place) / target.radius) ** 2).sum(axis=1).min()
-                shared = math.exp(-apart / P.get("sw", 1.0))
-                gain -= P["share"] * shared * max(gain, 0)
-            scatter = (P["rbase"] * (1.02 - alike) / 3 + 1 / significance**2) / peak[CURVATURE : CURVATURE + ndim]
-            variance = np.minimum(scatter, target.radius**2) + P["excess"] * (excess + 0.2 * shared) * target.radius**2
-            new_state, density, highest = motion.observe(state, place, variance)
+                shared = math.exp(-((self._claims[frame] - place / target.radius) ** 2).sum(axis=1).min() / P.get("sw", 1.0))
+            excess = max(1 - alike - P["exk"] * path.mismatch - 0.02, P["mem"] * path.crowding, 0.0)
+            scatter = P["rbase"] * (1.02 - alike) / 3 + (target.noise_response / peak[RESPONSE]) ** 2
+            variance = np.minimum(P["rk"] * scatter / peak[CURVATURE : CURVATURE + ndim], target.radius**2)
+            variance += min(P["excess"] * (excess + P["shv"] * shared), P["vcap"]) * target.radius**2
+            state, density, highest = motion.observe(path.motion, place, variance)
             prior = math.log(((1 - P["tail"]) * density + P["tail"] / reachable) / (highest + 1 / self._cell))
-            rate = max(self._rate, 1 / (step.seen_count + 1)) * (1 - shared) / (1 + (excess / 0.1) ** 2)
-            mismatch = step.mismatch + max(0.05, 1 / (step.seen_count + 1)) * (1 - alike - step.mismatch)
-            children.append(_Step(step, step.score + gain + prior, new_state, place, variance, step.template, mismatch, 0.0, 0, rate, step.seen_count + 1, evidence, evidence - gain))
-        return sorted(children, key=lambda child: -child.score)[:_PEAKS_PER_PATH]
+            prior -= P["turn"] * abs(angle - path.last.angle)
+            score = path.score + evidence + prior - P["share"] * shared * max(evidence + prior, 0)
+            count = path.sightings + 1
+            yield _Path(
+                Sighting(path.last, place, variance, angle, True, evidence + prior, evidence),
+                score,
+                state,
+                path.memory,
+                mismatch=path.mismatch + max(0.05, 1 / count) * (1 - alike - path.mismatch),
+                sightings=count,
+                crowding=excess,
+                trust=(1 - shared) / (1 + (excess / 0.1) ** 2),
+            )
+
+    def _evidence(self, peak: np.ndarray, alike: float) -> float:
+        """The object must be told from other structure and from noise; whichever is harder counts."""
+        noise = self._target.noise_response
+        usual = min(max(peak[STRENGTH] / noise, P["z0"]), 4.0)
+        from_noise = usual * (peak[RESPONSE] / noise - usual / 2)
+        return min(from_noise, P["n"] * math.log((1 - P["s0"] + P["eps"]) / (1 - min(alike, 1) + P["eps"])))
+
+    def _best_turn(self, path: _Path, angle: float, region: np.ndarray, centre: np.ndarray, alike: float) -> tuple[float, float]:
+        window = self._target.window
+
+        def similarity(turn: float) -> float:
+            return matching.similarity(cut_out(region, centre, window.shape, angle + turn), path.memory[0], window)
+
+        before, here, after = similarity(-_TURN), similarity(0), similarity(_TURN)
+        bend = max(2 * here - before - after, abs(after - before) / 5, 0) + P["stiff"]
+        turn = _TURN * (after - before) / (2 * bend)
+        better = similarity(turn) - here
+        return (angle + turn, min(alike + better, 1)) if better > 0 else (angle, alike)
 
 
-_NOTHING = np.empty(0)
+def _unseen(path: _Path, gap: float, blank: bool) -> _Path:
+    cost = 0.0 if blank else P["stay"] if path.missed else P["enter"]
+    last = Sighting(path.last, path.last.place, path.last.variance, path.last.angle, False, -cost)
+    return _Path(last, path.score - cost, path.motion, path.memory, path.mismatch, path.sightings, 0.0, path.unseen + gap, path.missed + (not blank), path.crowding)
 
 
-def _updated(template, anchor, window, region, corner, rate, pull):
-    ndim = window.ndim
-    three = matching._in_3d
-    return _blend(three(template, ndim), three(anchor, ndim), three(window, ndim), three(region, ndim), np.concatenate([np.zeros(3 - ndim), corner]), rate, pull).reshape(template.shape)
-
-
-@numba.njit(cache=True, nogil=True)
-def _blend(template, anchor, window, region, corner, rate, pull):
-    """Moves the template towards the patch at `corner`, and a little towards the anchor's shape."""
-    channels, depth, height, width = template.shape
-    result = np.empty_like(template)
-    z, y, x = int(corner[0]), int(corner[1]), int(corner[2])
-    fz, fy, fx = corner[0] - z, corner[1] - y, corner[2] - x
-    dz, dy, dx = int(fz > 0), int(fy > 0), int(fx > 0)
-    cross, norm = 0.0, 1e-30
-    for c in range(channels):
-        offset, total = 0.0, 1e-9
-        for i in range(depth):
-            for j in range(height):
-                for k in range(width):
-                    value = 0.0
-                    for a in range(dz + 1):
-                        for b in range(dy + 1):
-                            row = region[c, z + i + a, y + j + b]
-                            share = (fz if a else 1 - fz) * (fy if b else 1 - fy)
-                            value += share * ((1 - fx) * row[x + k] + fx * row[x + k + dx])
-                    change = value - template[c, i, j, k]
-                    result[c, i, j, k] = change
-                    if change == change:
-                        offset += window[i, j, k] * change
-                        total += window[i, j, k]
-                    cross += window[i, j, k] * template[c, i, j, k] * anchor[c, i, j, k]
-                    norm += window[i, j, k] * anchor[c, i, j, k] ** 2
-        changes = result[c].ravel()
-        for place in range(len(changes)):
-            changes[place] = changes[place] - offset / total if changes[place] == changes[place] else 0.0
-    new, old, held = result.ravel(), template.ravel(), anchor.ravel()
-    for place in range(len(new)):
-        new[place] = old[place] + rate * ((1 - pull) * new[place] + pull * (cross / norm * held[place] - old[place]))
-    return result
+def _offer(options: dict[tuple[int, ...], _Path], key: tuple[int, ...], path: _Path) -> None:
+    """Paths that have come to the same state share a future, so only the best is kept."""
+    if key not in options or path.score > options[key].score:
+        options[key] = path

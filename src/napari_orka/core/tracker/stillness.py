@@ -21,17 +21,17 @@ def meets_still_structure(target: Target, positions: np.ndarray) -> bool:
     show. A path that has stuck to something static is caught by the same test.
     """
     view, radius = target.view, target.radius
-    frames = spread_frames(view.reader.count, _FRAMES)
+    frames = spread_frames(view.layer.count, _FRAMES)
     occupant = Occupant(positions, radius * view.steps)
-    half = np.ceil(np.maximum(4 * radius, 1) if view.reader.ndim < 3 else 2.5 * radius).astype(int)
+    half = np.ceil(np.maximum(4 * radius, 1) if view.layer.ndim < 3 else 2.5 * radius).astype(int)
     cells = np.unique(np.rint(positions / view.steps / half), axis=0, return_index=True)[1]
     sums = np.zeros((2, 3))
     for index in np.sort(cells)[spread_frames(len(cells), _MOST_PLACES)]:
         centre = np.rint(positions[index] / view.steps).astype(int)
-        stack = np.array([view.around(frame, centre, half) for frame in frames])
-        low = (centre - half) * view.steps
-        covered = np.array([occupant.covers(frame, low, 2 * half + 1, view.steps) for frame in frames])
-        sums += [_variation(values, radius) for values in (stack, np.where(covered[:, None], np.nan, stack))]
+        stack = view.around(frames, centre, half)
+        sums[0] += _variation(stack, radius)
+        occupant.blank_out(stack, view.layer, frames, centre - half)
+        sums[1] += _variation(stack, radius)
     varying, standing, count = sums.T
     ratio = varying / np.maximum(standing, 1e-30)
     strength = (standing / np.maximum(count, 1e-30)) / np.abs(target.template).max()

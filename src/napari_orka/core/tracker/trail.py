@@ -17,6 +17,8 @@ class Trail:
     positions: np.ndarray
     """Where the object is not seen, the place where it last was."""
     variance: np.ndarray
+    angles: np.ndarray
+    """How far the object has turned since its click, in radians."""
     seen: np.ndarray
     gain: np.ndarray
     """What each frame adds to the path's score."""
@@ -27,7 +29,7 @@ class Trail:
     @classmethod
     def empty(cls, count: int, radius: np.ndarray) -> Trail:
         shape = (count, len(radius))
-        return cls(np.zeros(shape), np.ones(shape), np.zeros(count, bool), np.zeros(count), np.zeros(count), radius)
+        return cls(np.zeros(shape), np.ones(shape), np.zeros(count), np.zeros(count, bool), np.zeros(count), np.zeros(count), radius)
 
     @classmethod
     def of(cls, path: ObjectPath) -> Trail:
@@ -42,7 +44,7 @@ class Trail:
     def take(self, other: Trail, frames: slice) -> None:
         self.positions[frames], self.variance[frames] = other.positions[frames], other.variance[frames]
         self.seen[frames], self.gain[frames] = other.seen[frames], other.gain[frames]
-        self.evidence[frames] = other.evidence[frames]
+        self.evidence[frames], self.angles[frames] = other.evidence[frames], other.angles[frames]
 
 
 def neighbours(trails: Sequence[Trail], reach: float) -> list[list[int]]:

@@ -13,6 +13,7 @@ from .view import View
 
 SHIFT_MARGIN = 3
 _VALUES_AT_ONCE = 2e6
+_FRAMES_AT_ONCE = 16
 _STRETCH_VALUES = 1.2e7
 
 
@@ -41,14 +42,12 @@ def cut_tube(
     """(frame, channel, *(2 * half + 1)) about `positions[frames]`, which are in samples of the data."""
     places = positions[frames] / view.steps
     centres, outer = np.rint(places).astype(int), half + SHIFT_MARGIN
-    tube = np.empty((len(places), view.reader.channels, *(2 * half + 1)), np.float32)
-    batch = max(1, int(_VALUES_AT_ONCE // math.prod(2 * outer + 1)))
+    tube = np.empty((len(places), view.layer.channels, *(2 * half + 1)), np.float32)
+    batch = int(np.clip(_VALUES_AT_ONCE // math.prod((2 * outer + 1) * view.steps), 1, _FRAMES_AT_ONCE))
     for start in range(0, len(places), batch):
-        part, boxes = slice(start, start + batch), []
-        for frame, centre in zip(frames[part], centres[part], strict=True):
-            reporter.report((start + len(boxes)) / len(places))
-            boxes.append(view.around(int(frame), centre, outer))
-        tube[part] = shifted(np.array(boxes), (places - centres)[part])
+        reporter.report(start / len(places))
+        part = slice(start, start + batch)
+        tube[part] = shifted(view.around(frames[part], centres[part], outer), (places - centres)[part])
     return tube
 
 

@@ -1,55 +1,60 @@
-"""The data as a search sees it: without its background, smoothed, and at one resolution."""
+"""The data as a search sees it: at one resolution, without what is not the object, and smoothed."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from .filters import filter_box, gaussian_taps
-from .reader import Reader
+from .reader import Layer
 
-if TYPE_CHECKING:
-    from .background import Background
+
+class Scenery(Protocol):
+    """Something in the data that is not the object: the static background, or another object."""
+
+    def remove(self, values: np.ndarray, layer: Layer, frame: int, low: Sequence[int]) -> None:
+        """Take it out of `values`, the box of one frame of `layer` that starts at `low`."""
 
 
 class View:
-    """Sample `i` of a view lies at `i * steps` in the data. `smoothing` is in samples of the view."""
+    """`smoothing` is the standard deviation of a Gaussian, in samples of the layer."""
 
     def __init__(
-        self,
-        reader: Reader,
-        background: Background | None,
-        steps: Sequence[int] | None = None,
-        smoothing: Sequence[float] | float = 0.0,
+        self, layer: Layer, scenery: Sequence[Scenery | None] = (), smoothing: np.ndarray | float = 0.0
     ) -> None:
-        self.reader, self.background = reader, background
-        self.steps = np.array([1] * reader.ndim if steps is None else steps, int)
-        self.smoothing = np.broadcast_to(smoothing, reader.ndim)
-        self._steps = self.steps.tolist()
-        self._taps = [gaussian_taps(float(sigma)) for sigma in self.smoothing * self.steps]
+        self.layer, self.steps = layer, layer.steps
+        self.smoothing = np.broadcast_to(smoothing, layer.ndim)
+        self._scenery = [part for part in scenery if part is not None]
+        self._taps = [gaussian_taps(float(sigma)) for sigma in self.smoothing]
         self._margins = [taps.shape[1] // 2 for taps in self._taps]
 
     @property
     def noise_cell(self) -> float:
-        """Over how many of the view's samples the smoothing spreads one sample of white noise."""
-        spreads = (1 / float(np.sum(taps**2)) / step for taps, step in zip(self._taps, self._steps, strict=True))
-        return max(1.0, math.prod(spreads))
+        """Over how many samples the smoothing spreads one sample of white noise."""
+        return math.prod(1 / float(np.sum(taps**2)) for taps in self._taps)
 
     def read(self, frame: int, low: Sequence[int], high: Sequence[int]) -> np.ndarray:
         """The box low…high, as float32 (channel, *space) with NaN for what is missing."""
-        axes = list(zip(low, high, self._steps, self._margins, strict=True))
-        start = [first * step - margin for first, _, step, margin in axes]
-        stop = [(last - 1) * step + margin + 1 for _, last, step, margin in axes]
-        values = self.reader.read(frame, start, stop)
-        if self.background is not None:
-            values -= self.background.at(frame, start, stop)
-        if not any(self._margins):
-            return values
-        return filter_box(values[None], self._taps, self._steps, 0.6 * 0.7 ** (len(axes) - 1))[0]
+        return self.boxes([frame], [low], [stop - start for start, stop in zip(low, high, strict=True)])[0]
 
-    def around(self, frame: int, centre: np.ndarray, half: np.ndarray) -> np.ndarray:
-        """The box of `2 * half + 1` samples about the sample `centre`."""
-        return self.read(frame, (centre - half).tolist(), (centre + half + 1).tolist())
+    def around(self, frames: Sequence[int] | np.ndarray, centres: np.ndarray, half: np.ndarray) -> np.ndarray:
+        """For each frame the box of `2 * half + 1` samples about its centre, or about one for all."""
+        lows = np.broadcast_to(centres - half, (len(frames), len(half)))
+        return self.boxes(np.asarray(frames).tolist(), lows.tolist(), (2 * half + 1).tolist())
+
+    def boxes(self, frames: Sequence[int], lows: Sequence[Sequence[int]], size: Sequence[int]) -> np.ndarray:
+        boxes = []
+        for frame, low in zip(frames, lows, strict=True):
+            start = [first - margin for first, margin in zip(low, self._margins, strict=True)]
+            stop = [first + n + margin for first, n, margin in zip(low, size, self._margins, strict=True)]
+            boxes.append(values := self.layer.read(frame, start, stop))
+            for part in self._scenery:
+                part.remove(values, self.layer, frame, start)
+        stack = boxes[0][None] if len(boxes) == 1 else np.array(boxes)
+        if not any(self._margins):
+            return stack
+        # Lone missing samples are filled in; the world beyond the border is not.
+        return filter_box(stack, self._taps, least_cover=0.35)
