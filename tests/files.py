@@ -62,11 +62,16 @@ def write_ome_zarr(path, data, version="0.5", chunks=None):
     return path
 
 
-def write_video(path, frames, codec="libx264", options=None, stamps=None, pixels="yuv420p", muxing=None):
+def write_video(path, frames, codec="libx264", options=None, stamps=None, pixels="yuv420p", muxing=None, sound=False):
     with av.open(str(path), "w", container_options=muxing or {}) as container:
         stream = container.add_stream(codec, rate=25, options=options or {})
         stream.height, stream.width = frames.shape[1:3]
         stream.pix_fmt = pixels
+        if sound:
+            track = container.add_stream("aac", rate=8000, layout="mono")
+            silence = av.AudioFrame.from_ndarray(np.zeros((1, 24000), "i2"), format="s16", layout="mono")
+            silence.sample_rate, silence.pts = 8000, 0
+            container.mux([*track.encode(silence), *track.encode()])
         for index, values in enumerate(frames):
             frame = av.VideoFrame.from_ndarray(values, format="rgb24" if values.ndim == 3 else pixels)
             frame.pts, frame.time_base = index if stamps is None else stamps[index], Fraction(1, 25)

@@ -25,6 +25,7 @@ WRITERS = {
     "a.mp4": lambda path: write_video(path, COLOUR),
     "streaming.mp4": lambda path: write_video(path, COLOUR, muxing={"movflags": "faststart"}),
     "a.avi": lambda path: write_video(path, COLOUR, "mpeg4"),
+    "sound.mkv": lambda path: write_video(path, COLOUR, sound=True),
     "a.mkv": lambda path: write_video(path, COLOUR),
 }
 

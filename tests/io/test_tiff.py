@@ -54,6 +54,18 @@ def test_rows_are_frames_in_a_kymograph_but_not_in_a_still_from_a_movie(tmp_path
     assert read(write_hyperstack(tmp_path / "s.tif", noise(20, 30), "YX")).axes[0] == Axis("y", 0.5, 0, "um")
 
 
+@pytest.mark.parametrize("options", [{"imagej": True}, {"ome": True}])
+def test_frames_that_were_saved_as_channels_are_followed(tmp_path, options):
+    tifffile.imwrite(tmp_path / "a.tif", noise(9, 8, 10), **options)
+    movie = read(tmp_path / "a.tif")
+    assert (movie.time_axis, movie.channel_axis) == (0, None)
+    assert "9 unnamed channels" in movie.notes[0]
+    tifffile.imwrite(tmp_path / "b.tif", noise(9, 8, 10, 3, dtype="u1"), **options)
+    assert (read(tmp_path / "b.tif").time_axis, read(tmp_path / "b.tif").rgb) == (0, True)
+    tifffile.imwrite(tmp_path / "c.tif", noise(2, 8, 10), **options)
+    assert read(tmp_path / "c.tif").channel_axis == 0
+
+
 def test_only_imagej_and_ome_files_are_claimed(tmp_path):
     tifffile.imwrite(tmp_path / "plain.tif", noise(5, 8, 8))
     tifffile.imwrite(tmp_path / "a.ome.tif", noise(5, 8, 8))

@@ -22,6 +22,7 @@ from .recording import Recording
 from .tiff_metadata import Calibration, imagej_calibration, ome_calibration
 
 _KIND = "TIFF"
+_MOST_CHANNELS = 4
 
 
 def has_axes(path: str | Path) -> bool:
@@ -65,6 +66,10 @@ def _read(path: Path, file: Any, number: int | None) -> Recording:
         calibration = ome_calibration(file.ome_metadata, number or 0)
     elif series.kind == "imagej":
         calibration = imagej_calibration(file.imagej_metadata, series.keyframe, codes)
+    if _calls_frames_channels(codes, shape, calibration):
+        count = shape[codes.index("C")]
+        notes.append(f"The file has no frames but {count} unnamed channels, so that label is ignored.")
+        codes = codes.replace("C", "Q")
     axes = _axes(codes, series, calibration, notes)
     recording = Recording.from_array(
         data,
@@ -83,6 +88,13 @@ def _read(path: Path, file: Any, number: int | None) -> Recording:
     if axes[time].name == "t" and calibration.times is not None and len(calibration.times) == shape[time]:
         return replace(recording, times=calibration.times)
     return recording
+
+
+def _calls_frames_channels(codes: str, shape: tuple[int, ...], calibration: Calibration) -> bool:
+    """tifffile labels the first axis of a stack as channels when it is not told the axes."""
+    if "C" not in codes or "T" in codes or any(calibration.channel_names):
+        return False
+    return "S" in codes or shape[codes.index("C")] > _MOST_CHANNELS
 
 
 def _axes(codes: str, series: Any, calibration: Calibration, notes: list[str]) -> list[Axis]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import threading
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -124,6 +125,10 @@ class _Video:
         elif stream.frames:
             # A movie trimmed without re-encoding rightly has fewer packets than it stores.
             announced = (stream.duration or 0) if packets < stream.frames else 0
+        elif match := re.fullmatch(r"(\d+):(\d+):([\d.]+)", stream.metadata.get("DURATION", "")):
+            # Matroska's own duration is that of the longest stream, which may be the sound.
+            seconds = 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3])
+            announced = seconds / stream.time_base - stamps[0]
         elif len(self._container.streams) == 1:
             announced = (self._container.duration or 0) / av.time_base / stream.time_base - stamps[0]
         else:
