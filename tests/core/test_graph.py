@@ -73,11 +73,13 @@ def test_value_is_minus_infinity_when_everything_is_forbidden():
 
 @pytest.mark.parametrize(("k", "radii"), [(11, (1,)), (7, (2,)), (6, (1, 1))])
 def test_splitting_a_frame_over_calls_and_threads_changes_nothing(monkeypatch, k, radii):
-    pairs = random_pairs(np.random.default_rng(k), 30, k, radii)
+    pairs = random_pairs(np.random.default_rng(k), 32, k, radii)
     path, value = step_search(pairs, radii)
     assert naive.pair_sum(pairs, path) == pytest.approx(value)
     monkeypatch.setattr(trellis, "_EDGES_PER_CALL", 5000)
     monkeypatch.setattr(trellis, "_EDGES_WORTH_THREADS", 1)
+    monkeypatch.setattr(trellis, "_EDGES_BEYOND_CACHE", 1)
+    monkeypatch.setattr(trellis, "_codes", trellis._codes.__wrapped__)
     with ThreadPoolExecutor(3) as pool:
         for split_path, split_value in pool.map(lambda _: step_search(pairs, radii), range(3)):
             assert np.array_equal(split_path, path)

@@ -19,6 +19,9 @@ summing_kernel: Any = numba.njit(
 )
 """For kernels that may reorder sums. The flags are named because `fastmath=True` assumes no NaN or inf."""
 
+inlined: Any = numba.njit(error_model="numpy", forceinline=True)
+"""For the parts of a kernel. They are cached with it, so they must be in the same file."""
+
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 
