@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_orka import InputError, stabilize
+from napari_orka import InputError, multiresolution_orka, stabilize
 from napari_orka.core.drift import refine, search
 from napari_orka.core.errors import TooLargeError
 from napari_orka.core.run import run
+from napari_orka.core.shift import shift_frames
 from napari_orka.core.synthetic import drifting_stack
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -93,6 +94,16 @@ def test_each_option_acts_and_still_finds_the_drift(options):
     result, usual = stabilize(DATA, 3, **options), stabilize(DATA, 3)
     assert error(result) < 0.25
     assert result.levels[-1].objective != usual.levels[-1].objective
+
+
+def test_the_sweep_and_the_graph_reach_the_exact_optimum():
+    """On periodic lines the published method maximises the same objective, with K = ∞ and nothing pruned."""
+    rng = np.random.default_rng(0)
+    line = ndimage.gaussian_filter(rng.normal(size=4096), 1.5, mode="wrap")
+    drift = np.r_[0, rng.uniform(-0.9, 0.9, 9).cumsum()][:, None]
+    data = shift_frames(np.tile(line / line.std(), (10, 1)), drift) + 0.1 * noise((10, 4096))
+    exact = multiresolution_orka(data, 1, mu=1000, k=9, upsampling=6)
+    assert np.abs(stabilize(data, 1).shifts - exact.shifts).max() < 0.04
 
 
 def test_searching_the_graph_in_blocks_equals_searching_it_whole(monkeypatch):
