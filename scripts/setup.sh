@@ -75,7 +75,19 @@ find_uv() {
     UV="$(programs_of "$tools")/uv"
 }
 
+# Git on Windows may check the package's link to the manifest out as a text file that holds the link's target.
+repair_manifest() {
+    local link=src/napari_orka/napari.yaml
+    if [ "$(cat "$ROOT/napari.yaml")" != "$(cat "$ROOT/$link" 2>/dev/null)" ]; then
+        say "This checkout has no symbolic links, so napari.yaml is copied to $link"
+        git -C "$ROOT" update-index --skip-worktree "$link" 2>/dev/null || true
+        rm -f "$ROOT/$link"
+        cp "$ROOT/napari.yaml" "$ROOT/$link"
+    fi
+}
+
 install_python_packages() {
+    repair_manifest
     find_uv
     [ -d "$ROOT/.venv" ] || say "Installing the Python packages into $ROOT/.venv"
     # --inexact keeps what was installed by hand, such as the benchmarks' peers.

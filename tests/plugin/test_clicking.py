@@ -167,13 +167,13 @@ def test_the_table_selects_the_plot_and_the_plot_moves_the_slider(user, two_spot
     assert panel.table.rowCount() == 2
     panel.table.selectRow(1)
 
-    charts = panel.plot.figure.axes
+    charts = panel.plot.canvas.figure.axes
     titles = [chart.texts[0].get_text() for chart in charts]
     assert titles == ["Position from start (µm)", "Speed (µm/s)", "Intensity over background", "Confidence"]
     np.testing.assert_allclose(charts[1].lines[0].get_ydata(), np.hypot(0.1, 0.275) / 2, atol=0.03)
     user.qtbot.wait(50)
     x = charts[0].transData.transform((10 + 2 * 14, 0))[0]
-    QTest.mouseClick(panel.plot, Qt.MouseButton.LeftButton, pos=QPoint(round(x), 40))
+    QTest.mouseClick(panel.plot.canvas, Qt.MouseButton.LeftButton, pos=QPoint(round(x), 40))
     assert user.viewer.dims.current_step[0] == 14
 
 

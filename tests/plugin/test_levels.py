@@ -46,7 +46,7 @@ def test_each_levels_path_lies_on_the_object_in_that_levels_data(user, spots, me
         assert shown == pytest.approx(
             [level.level, level.objective, level.shift_bound, level.detail_bound], rel=0.01
         )
-    assert len(widget.levels.plot.figure.axes[0].lines) == len(levels)
+    assert len(widget.levels.plot.canvas.figure.axes[0].lines) == len(levels)
     assert not layers["m paths"].visible
 
     widget.tabs.setCurrentWidget(widget.objects)

@@ -36,7 +36,7 @@ def test_the_sample_opens_with_a_result_that_fits_a_laptop(user, theme):
     user.qtbot.wait(50)
     assert user.widget.scroll_area.widget().minimumSizeHint().width() <= 340
     assert user.widget.scroll_area.widget().sizeHint().height() <= 720
-    lightness = np.mean(user.widget.objects.plot.figure.get_facecolor()[:3])
+    lightness = np.mean(user.widget.objects.plot.canvas.figure.get_facecolor()[:3])
     assert (lightness > 0.5) == (theme == "light")
 
 
@@ -97,6 +97,10 @@ def test_residual_and_crop_come_on_request_and_all_follow_the_source(user, two_s
     boxes["residual"].click()
     user.wait()
     assert "m residual" not in user.names
+
+    width = layers["m paths"].edge_width[0]
+    user.viewer.scene.camera.zoom *= 10
+    user.qtbot.waitUntil(lambda: layers["m paths"].edge_width[0] < width / 3, timeout=20_000)
 
 
 def test_a_4d_layer_is_asked_about(user, two_spots):
@@ -160,10 +164,16 @@ def test_stabilise_then_apply_to_other_layers_then_track(user):
     assert set(np.unique(moved)) == {0, 9}
     assert (moved[:, 30:35, 30:35] == 9).all()
 
-    user.widget.data.layer.value = layers["a stabilised"]
     user.widget.options.method.value = "track"
     user.run((0, 32, 32))
     assert "a stabilised paths" in user.names
+
+    assert not layers["a"].visible
+    user.widget.data.layer.value = layers["a"]
+    user.widget.options.method.value = "track"
+    user.take("Click")
+    assert user.widget.data.layer.current_choice == "a"
+    assert (layers["a"].visible, layers["a stabilised"].visible) == (True, False)
 
 
 def test_a_multiscale_dask_layer_is_tracked_at_full_resolution(user, two_spots):

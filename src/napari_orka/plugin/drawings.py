@@ -18,6 +18,7 @@ from .source import Source, layer_shape
 COLOURS = ("#22b8f0", "#4cc94c", "#f15bb5", "#ff9f1c", "#a78bfa", "#ff5a5f", "#d9bd00", "#00c2a8")
 HIDDEN_COLOUR = "#9aa0a6"
 
+_ON_TOP = "translucent_no_depth"
 _RING_SIDES = 24
 _MOST_RING_SIDES = 1_000_000
 _DASH_LENGTH = 3
@@ -71,9 +72,10 @@ def path_lines(
         "features": {"object": [index + 1 for index, _ in rows], "visible": [seen for _, seen in rows]},
         "edge_color": [colour_of(index) for index, _ in rows],
         "edge_width": width,
+        "blending": _ON_TOP,
         "opacity": 0.7 if is_movie else 0.9,
     }
-    if len(paths) > 1:
+    if len(paths) > len(COLOURS):  # the colours no longer tell the objects apart
         owners = [index for index, _ in rows]
         labelled = {
             max(np.flatnonzero(np.equal(owners, index)), key=lambda row: len(lines[row]))
@@ -111,7 +113,7 @@ def tracks(source: Source, paths: Sequence[ObjectPath], *, wraps: bool = False) 
         },
         "colormaps_dict": {"colour": Colormap(shades, name="ORKA objects", interpolation="zero")},
         "color_by": "colour",
-        "blending": "translucent",
+        "blending": _ON_TOP,
         "tail_length": 15,
         "tail_width": 3,
     }
@@ -150,6 +152,7 @@ def outlines(
         "edge_color": np.concatenate(colours),
         "edge_width": line_width(source),
         "vector_style": "line",
+        "blending": _ON_TOP,
         "opacity": 1.0,
     }
     return LayerSpec(role, "vectors", np.concatenate(vectors), placement, options)

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from .request import Outcome
 
 MARK_KEY = "orka"
+_SCREEN = 800
+"""The size of a picture, in screen pixels, for which the lines are made."""
+_MOST_THINNED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,9 @@ class Mark:
     name: str
     contents: int
     colours: int
+    line_width: float = 0.0
+    """As made, for the whole source in view; 0 if the layer has no lines."""
+    thinned_width: float = 0.0
 
     def describes(self, data: Any) -> bool:
         """Whether `data` is still what the layer was given."""
@@ -80,7 +86,7 @@ def _checksum(data: Any) -> int:
 
 class ResultLayers:
     def __init__(self, viewer: ViewerModel) -> None:
-        self._layers = viewer.layers
+        self._layers, self._camera = viewer.layers, viewer.scene.camera
         self._covered: Image | None = None
         self._hidden: set[tuple[Hashable, str]] = set()
 
@@ -136,6 +142,22 @@ class ResultLayers:
                 _place(layer, mark.placement.on(source))
                 self.follow(layer)
 
+    def thin_lines(self) -> None:
+        """napari measures lines in pixels of the data, so when zoomed in they would hide the object."""
+        for layer in self._layers:
+            if (mark := mark_of(layer)) is not None:
+                self._thin(layer, mark)
+
+    def _thin(self, layer: Any, mark: Mark) -> None:
+        source = mark.source()
+        if source is None or not mark.line_width or not 0 < np.size(layer.edge_width) <= _MOST_THINNED:
+            return
+        on_screen = self._camera.zoom * np.ptp(source.extent.world, axis=0)[-2:].max()
+        width = mark.line_width * min(1.0, _SCREEN / max(on_screen, 1))
+        is_users = not np.allclose(layer.edge_width, mark.thinned_width)
+        if not is_users and not np.isclose(width, mark.thinned_width, rtol=0.15):
+            layer.edge_width = mark.thinned_width = float(width)
+
     def _put(
         self, source: Image, group: Hashable, spec: LayerSpec, old: Layer | None, outcome: Outcome | None
     ) -> Layer:
@@ -155,6 +177,8 @@ class ResultLayers:
             layer = Layer.create(spec.data, {"name": f"{source.name} {spec.role}", **options}, spec.kind)
             self._layers.insert(self._index_for(source, spec), layer)
         mark.name, mark.contents, mark.colours = _state(layer)
+        mark.line_width = mark.thinned_width = options.get("edge_width", 0.0)
+        self._thin(layer, mark)
         return layer
 
     def _index_for(self, source: Image, spec: LayerSpec) -> int:

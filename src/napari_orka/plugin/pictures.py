@@ -101,7 +101,9 @@ def level_picture(source: Source, level: Level) -> LayerSpec | None:
         dict(zip(space, level.scale, strict=True)),
         {**source.fixed, **dict(zip(space, level.offset, strict=True))},
     )
-    low, high = _range(data, source, [0, shape[recording.time_axis] // 2])
+    low, high = source.layer.contrast_limits
+    if level.level > 0:  # smoothing has taken the extremes away
+        low, high = _range(data, source, [0, shape[recording.time_axis] // 2])
     options = {"rgb": False, "colormap": source.layer.colormap, "contrast_limits": (low, high)}
     return LayerSpec("level", "image", data, placement, options)
 

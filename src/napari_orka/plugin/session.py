@@ -92,13 +92,20 @@ class Session(QObject):
             if not only_measure:
                 self._layers.show(outcome.source.layer, _group(outcome, "pictures"), specs, outcome)
             if specs and isinstance(outcome.result, Stabilization):
-                for layer in outcome.source.choice.layers:
-                    layer.visible = False  # it would shine through where the stabilised frame has moved off
+                self.show_stabilised(outcome.source, True)
             self.is_measured = True
             self.measured.emit()
             self.told.emit(*message)
 
         self._start(outcome.source.choice.layers, work, done)
+
+    def show_stabilised(self, source: Source, stabilised: bool) -> None:
+        """Show either the stabilised stack, or the original with its paths. Together they would mislead."""
+        made = [(layer, mark) for layer, mark in self._layers.of(source.layer) if mark.group != "level"]
+        steady = [x for x, mark in made if mark.outcome and isinstance(mark.outcome.result, Stabilization)]
+        if steady and source.layer.visible == stabilised:
+            for layer in (*source.choice.layers, *(layer for layer, _ in made)):
+                layer.visible = (layer in steady) == stabilised
 
     def forget(self) -> None:
         """Take the result away, but not the layers that the user has made their own."""

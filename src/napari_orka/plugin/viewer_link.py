@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from napari.layers import Image
 
 _Connection = tuple[Any, Callable[[Any], None]]
+_ZOOM_REST_MS = 150
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
@@ -25,6 +26,7 @@ class ViewerLink(QObject):
     selection_changed = Signal()
     sliders_moved = Signal()
     theme_changed = Signal(str)
+    zoomed = Signal()
     source_moved = Signal()
     source_replaced = Signal()
 
@@ -33,14 +35,10 @@ class ViewerLink(QObject):
         self._viewer = viewer
         self._on_viewer: list[_Connection] = []
         self._on_source: list[_Connection] = []
-        # Both pass through half-made states, so they are reported once things have settled.
-        self._selection_timer, self._geometry_timer = QTimer(self), QTimer(self)
-        for timer, signal in (
-            (self._selection_timer, self.selection_changed),
-            (self._geometry_timer, self.source_moved),
-        ):
-            timer.setSingleShot(True)
-            timer.timeout.connect(signal)
+        # These come in bursts and pass through half-made states, so they are reported once all has settled.
+        self._selection_timer = self._delayed(self.selection_changed)
+        self._geometry_timer = self._delayed(self.source_moved)
+        self._zoom_timer = self._delayed(self.zoomed)
 
     def attach(self) -> bool:
         """False if it was attached already."""
@@ -55,6 +53,7 @@ class ViewerLink(QObject):
             (layers.selection.events.active, self._selected),
             (viewer.dims.events.point, self._slid),
             (viewer.dims.events.order, self._slid),
+            (viewer.scene.camera.events.zoom, self._zoomed),
             (viewer.events.theme, self._themed),
         )
         return True
@@ -89,6 +88,15 @@ class ViewerLink(QObject):
                 dims.set_point(axis + extra, world[axis])
         if self.frame_on_show(source) is None:
             self._viewer.scene.camera.center = tuple(world[axis - extra] for axis in dims.displayed)
+
+    def _delayed(self, signal: Any) -> QTimer:
+        timer = QTimer(self)
+        timer.setSingleShot(True)
+        timer.timeout.connect(signal)
+        return timer
+
+    def _zoomed(self, _: Any) -> None:
+        self._zoom_timer.start(_ZOOM_REST_MS)
 
     def _inserted(self, event: Any) -> None:
         self.layers_changed.emit()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import threading
+import time
 from functools import cache
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from ..core.progress import Progress
 from ..core.run import run
 from ..core.settings import Settings
-from .worker import Cancelled
+from .worker import Cancelled, is_working
 
 
 @cache
@@ -31,19 +32,24 @@ def _compile() -> None:
     movie = np.exp(-((y - 16) ** 2 + (x - 10 - frames) ** 2) / 8).astype(np.float32)
     # A fault here comes up again in the user's own run, where it can be shown.
     with contextlib.suppress(Cancelled, Exception), np.errstate(all="ignore"):
-        _compile_shapes()
+        _prepare_display()
         for settings in (Settings(3, seeds=[(0, 16, 10)]), Settings(3), Settings(3, "stabilize")):
-            _stop_at_exit()
-            run(movie, settings, progress=_stop_at_exit)
+            _give_way()
+            run(movie, settings, progress=_give_way)
 
 
-def _compile_shapes() -> None:
+def _prepare_display() -> None:
     """napari compiles its own kernels for the first Shapes layer, and would freeze the viewer for it."""
+    import matplotlib.figure  # noqa: F401 - slow to import, and needed for the first plot
     from napari.layers import Shapes
 
     Shapes([np.array([[0.0, 0.0], [1.0, 2.0], [3.0, 3.0]])], shape_type="path")
 
 
-def _stop_at_exit(_: Progress | None = None) -> None:
-    if not threading.main_thread().is_alive():
-        raise Cancelled
+def _give_way(_: Progress | None = None) -> None:
+    """numba compiles one kernel at a time, and those that the user waits for come first."""
+    while threading.main_thread().is_alive():
+        if not is_working():
+            return
+        time.sleep(0.1)
+    raise Cancelled

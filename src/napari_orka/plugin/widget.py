@@ -54,6 +54,7 @@ class OrkaWidget(Dock):
         self._viewer, self._layers, self._link = viewer, layers, ViewerLink(viewer, self)
         self.session = Session(self._viewer, self._layers, self)
         self.tools = SeedTools(self._viewer, self._layers)
+        self._is_just_stabilised = False
         self._connect()
         self._attach()
         guard_layer_removal(viewer)
@@ -72,6 +73,9 @@ class OrkaWidget(Dock):
         options = self.options.options(self.data.tracked_channel())
         if self.tools.tool is Tool.BOX:
             self.arm(None)
+        if options.method != "stabilize":
+            self.session.show_stabilised(source, False)
+        self._is_just_stabilised = options.method == "stabilize"
         seeds = self.tools.by_object() if options.method == "track" else {}
         self.session.run(source, options, seeds, self.tools.names())
 
@@ -85,7 +89,7 @@ class OrkaWidget(Dock):
     def arm(self, tool: Tool | None) -> None:
         self.controls.show_tool(None)
         if tool is not None:
-            self._source()
+            self.session.show_stabilised(self._source(), False)
         outcome = self.session.outcome
         if tool is Tool.CORRECT and not self.tools.by_object():
             if outcome is None or outcome.options.method != "track":
@@ -174,6 +178,7 @@ class OrkaWidget(Dock):
         link.layers_changed.connect(self.objects.refresh_targets)
         link.selection_changed.connect(self._on_selection)
         link.sliders_moved.connect(self._on_sliders)
+        link.zoomed.connect(self._layers.thin_lines)
         link.theme_changed.connect(self.set_theme)
         link.source_moved.connect(self._on_source_moved)
         link.source_replaced.connect(self._on_source_replaced)
@@ -198,6 +203,7 @@ class OrkaWidget(Dock):
         """Each layer has its own seeds and its own last result."""
         layer = self.data.layer.value
         self._link.watch(layer)
+        self._is_just_stabilised = False
         outcome = None if layer is None else self._layers.last_outcome(layer)
         self.session.set_outcome(outcome and outcome.recalibrated())
         if outcome is not None:
@@ -223,6 +229,14 @@ class OrkaWidget(Dock):
         self.arm(None)
         self.controls.tool_row.setVisible(method == "track")
         self.data.allow_channels(method not in AS_PUBLISHED)
+        if self._is_just_stabilised and self.data.layer.value is not None:
+            # The next step is meant for the stack that is on show.
+            made = self._layers.of(self.data.layer.value)
+            self.data.layer.value = next(
+                (layer for layer, mark in made if mark.role == "stabilised" and layer.visible),
+                self.data.layer.value,
+            )
+        self._is_just_stabilised = False
         self._on_source()
 
     def _on_seeds(self) -> None:

@@ -30,6 +30,7 @@ _FIELD_NAMES = {
 _log = logging.getLogger("napari_orka")
 _this_thread = threading.local()
 _exiting = threading.Event()
+_under_way: set[object] = set()
 
 
 class Cancelled(BaseException):
@@ -44,6 +45,11 @@ def describe(error: BaseException) -> str:
         return "The computer ran out of memory. Close other layers or programs, or crop the data."
     _log.debug("Unexpected error", exc_info=error)
     return f"That did not work. {type(error).__name__}: {error}"
+
+
+def is_working() -> bool:
+    """Whether any worker is running for any widget."""
+    return bool(_under_way)
 
 
 class _Request:
@@ -65,6 +71,7 @@ class _Request:
 
     def carry_out(self, work: Callable[[ProgressCallback], Any]) -> None:
         _this_thread.request = self
+        _under_way.add(self)
         try:
             self.check()
             with np.errstate(all="ignore"):  # a numpy warning in a worker can freeze napari
@@ -75,6 +82,7 @@ class _Request:
             self.news.put(("failed", describe(error)))
         finally:
             _this_thread.request = None
+            _under_way.discard(self)
 
 
 class Runner(QObject):

@@ -144,8 +144,8 @@ class DataForm:
         if not self._is_filling and self.roles is not None and axis is not None:
             self.set_roles(self.roles.with_role(axis, role))
 
-    def _on_tick(self, layer: Image, ticked: bool) -> None:
-        self._ticked[layer] = ticked
+    def _on_tick(self, layer: Image, *_: object) -> None:
+        self._ticked[layer] = not self._is_ticked(layer)
         self._name_others()
         self.changed.emit()
 

@@ -6,13 +6,15 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, Label, LineEdit, SpinBox, Widget
+from magicgui.widgets import ComboBox, Container, Label, LineEdit, Widget
 from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
 from ...core.errors import InputError
 from ...core.frames import MAX_SPATIAL_AXES
+
+AUTOMATIC = -1
 
 
 def tip(text: str) -> str:
@@ -45,11 +47,9 @@ def choice(label: str, tooltip: str, choices: Any, **options: Any) -> ComboBox:
     return box
 
 
-def count(label: str, tooltip: str, least: int, most: int) -> SpinBox:
-    """A whole number, or one below `least` for "automatic"."""
-    box = SpinBox(label=label, tooltip=tip(tooltip), min=least - 1, max=most, value=least - 1)
-    box.native.setSpecialValueText("automatic")
-    return box
+def count(label: str, tooltip: str, least: int, most: int) -> ComboBox:
+    """A whole number, or `AUTOMATIC`."""
+    return choice(label, tooltip, [("automatic", AUTOMATIC), *((str(n), n) for n in range(least, most + 1))])
 
 
 def form(widgets: Sequence[Widget], **options: Any) -> Container:
@@ -64,7 +64,7 @@ def align_labels(*forms: Container) -> None:
     labels = [field.native.parent().layout().itemAt(0).widget() for each in forms for field in each]
     width = max((label.fontMetrics().horizontalAdvance(label.text()) for label in labels), default=0)
     for label in labels:
-        label.setFixedWidth(width + 4)
+        label.setFixedWidth(width + 10)
 
 
 def _laid_out(layout: Any, parts: Sequence[Any], parent: QWidget | None) -> QWidget:
@@ -116,7 +116,9 @@ class Numbers(Container):
         for index, box in enumerate(self._boxes):
             box.native.setVisible(index < self._count)
             name = names[index] if 1 < len(names) > index else ""
-            box.native.setPlaceholderText(f"{name}: {self._empty}" if name else self._empty)
+            box.native.setPlaceholderText(
+                f"{name}: {self._empty}" if name and self._empty else name or self._empty
+            )
 
     def numbers(self) -> tuple[float, ...] | None:
         """None if all are empty. An empty one beside others takes the last value given."""

@@ -47,7 +47,8 @@ class FilesPanel(QWidget):
         )
         column(
             note("For a spreadsheet or another program"),
-            row(self.format, self.export),
+            self.format,
+            self.export,
             note("To go on later"),
             row(self.save, self.open),
             note("Seeds made elsewhere"),

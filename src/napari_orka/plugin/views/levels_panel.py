@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
+from napari.utils.colormaps import ensure_colormap
+from napari.utils.colormaps.standardize_color import rgb_to_hex
 from qtpy.QtCore import Qt, QTimer, Signal
 from qtpy.QtWidgets import QLabel, QSlider, QWidget
 
@@ -177,7 +177,8 @@ class LevelsPanel(QWidget):
         self.table.blockSignals(False)
 
     def _colours(self) -> list[str]:
-        return [to_hex(colour) for colour in colormaps["turbo"](np.linspace(0.12, 0.9, len(self._levels)))]
+        colours = ensure_colormap("turbo").map(np.linspace(0.12, 0.9, len(self._levels)))
+        return [str(name)[:7] for name in rgb_to_hex(colours)] if self._levels else []
 
     def _plot(self, source: Source, chosen: Level) -> None:
         motion = motion_of(_as_path(chosen, None), source.recording)
@@ -213,7 +214,7 @@ def _as_path(level: Level, radius: tuple[float, ...] | None) -> ObjectPath:
 
 
 def _number(value: float, digits: int) -> str:
-    return f"{value:.{digits}g}".replace("e+0", "e").replace("e-0", "e-")
+    return f"{value:.{digits}g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
 
 
 def _step(level: Level) -> str:

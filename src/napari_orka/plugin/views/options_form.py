@@ -11,7 +11,7 @@ from ...core.errors import InputError
 from ...core.settings import MAX_OBJECTS, MAX_UPSAMPLING, OPTIONS
 from ..request import Options, typical_move
 from ..source import Source
-from .fields import Numbers, Section, choice, count, form, tip
+from .fields import AUTOMATIC, Numbers, Section, choice, count, form, tip
 
 METHODS = [
     ("Track objects", "track"),
@@ -19,6 +19,8 @@ METHODS = [
     ("Published: multiresolution", "multiresolution"),
     ("Published: original ORKA", "original"),
 ]
+_MOST_K = 24
+"""Beyond what fits in any memory today."""
 _BACKGROUNDS = [("automatic", "auto"), ("remove what stands still", "static"), ("keep", "none")]
 
 
@@ -61,7 +63,7 @@ class OptionsForm:
             "Each frame is compared with this many before it. More copes better with noise, but each step "
             "up multiplies the time and the memory.",
             1,
-            99,
+            _MOST_K,
         )
         self.upsampling = count(
             "Sub-pixel J",
@@ -102,8 +104,8 @@ class OptionsForm:
             "channel": channel,
             "n_objects": self.n_objects.value,
             "mu": (self.mu.numbers() or (None,))[0],
-            "k": self.k.value or None,
-            "upsampling": None if self.upsampling.value < 0 else self.upsampling.value,
+            "k": None if self.k.value == AUTOMATIC else self.k.value,
+            "upsampling": None if self.upsampling.value == AUTOMATIC else self.upsampling.value,
             "wavelet": self.wavelet.value,
             "background": self.background.value,
         }
@@ -118,8 +120,8 @@ class OptionsForm:
         self.set_radius(options.radius, digits=6)
         self.n_objects.value = options.n_objects or 1
         self.mu.set_numbers(None if options.mu is None else [options.mu])
-        self.k.value = min(options.k or 0, int(self.k.max))
-        self.upsampling.value = -1 if options.upsampling is None else options.upsampling
+        self.k.value = min(options.k or AUTOMATIC, _MOST_K)
+        self.upsampling.value = AUTOMATIC if options.upsampling is None else options.upsampling
         self.wavelet.value = options.wavelet
         self.background.value = options.background
 

@@ -1,27 +1,20 @@
-"""Small plots over time in napari's colours, with a cursor that follows the slider."""
+"""What a plot over time shows, and its place in the widget."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from napari.utils.theme import get_theme
-from qtpy.QtCore import QSize, Signal
-from qtpy.QtGui import QColor, QPainter
-from qtpy.QtWidgets import QSizePolicy
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from ...io.motion import Motion
-from ..drawings import HIDDEN_COLOUR
 from .units_form import symbol
 
-_FONT = 7.5
-_LEFT, _RIGHT, _TITLE, _BOTTOM = 42, 12, 14, 30
-"""Margins in screen pixels. matplotlib's own layout takes longer than the drawing."""
+if TYPE_CHECKING:
+    from .canvas import Canvas
 
 
 @dataclass(frozen=True)
@@ -47,138 +40,44 @@ def time_label(motion: Motion) -> str:
     return "frame" if is_index else motion.time_name
 
 
-class TimePlot(FigureCanvasQTAgg):
+class TimePlot(QWidget):
+    """Gets its canvas with the first plot, so that the widget opens without waiting for matplotlib."""
+
     frame_clicked = Signal(int)
 
     def __init__(self, height: int) -> None:
-        super().__init__(Figure(figsize=(2.5, height / 100)))
+        super().__init__()
+        self.canvas: Canvas | None = None
+        self._theme = "dark"
+        self._frame: int | None = None
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
         self.setMinimumHeight(height)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
-        self.setToolTip("Click or drag to go to that frame.")
-        self._theme = get_theme("dark")
-        self._content: tuple[Any, ...] = (np.zeros(0), "", [], None)
-        self._frame: int | None = None
-        self.mpl_connect("button_press_event", self._on_mouse)
-        self.mpl_connect("motion_notify_event", self._on_mouse)
-        self.mpl_connect("resize_event", lambda _: self._lay_out())
-
-    def sizeHint(self) -> QSize:
-        return QSize(100, self.minimumHeight())  # matplotlib's is its present size, so it would never shrink
 
     def set_theme(self, name: str) -> None:
-        self._theme = get_theme(name)
-        self.plot(*self._content)
+        self._theme = name
+        if self.canvas is not None:
+            self.canvas.set_theme(name)
+
+    def set_frame(self, frame: int | None) -> None:
+        self._frame = frame
+        if self.canvas is not None:
+            self.canvas.set_frame(frame)
 
     def clear(self) -> None:
-        if self._content[2]:
-            self.plot(np.zeros(0), "", [])
+        if self.canvas is not None:
+            self.canvas.hide()
 
     def plot(self, time: np.ndarray, label: str, charts: Sequence[Chart], hidden: Any = None) -> None:
         """One chart under the other. `hidden` marks frames to shade."""
-        self._content = (time, label, charts, hidden)
-        ink = self._theme.text.as_hex()
-        for axes in self.figure.axes[len(charts) :] if charts else ():
-            axes.remove()
-        for axes in self.figure.axes:
-            axes.set_visible(bool(charts))
-        self.figure.set_facecolor(self._theme.background.as_hex())
-        for index, chart in enumerate(charts):
-            axes = self._emptied(index)
-            for curve in chart.curves:
-                axes.plot(time, curve.values, color=curve.colour, linewidth=curve.width, label=curve.label)
-            if hidden is not None and hidden.any():
-                edges = np.interp(np.arange(len(time) + 1) - 0.5, np.arange(len(time)), time)
-                spans = edges[np.flatnonzero(np.diff(hidden, prepend=False, append=False))].reshape(-1, 2)
-                bars = [(start, stop - start) for start, stop in spans]
-                axes.broken_barh(
-                    bars,
-                    (0, 1),
-                    transform=axes.get_xaxis_transform(),
-                    color=HIDDEN_COLOUR,
-                    alpha=0.3,
-                    linewidth=0,
-                )
-            axes.set_xlim(time[0], time[-1])
-            self._dress(axes, chart, ink)
-            axes.tick_params(labelbottom=index == len(charts) - 1)
-        if charts:
-            self.figure.axes[-1].set_xlabel(label, fontsize=_FONT, color=ink, labelpad=1)
-        self._lay_out()
-        self.draw_idle()
+        if self.canvas is None:
+            from .canvas import Canvas
 
-    def set_frame(self, frame: int | None) -> None:
-        if frame != self._frame:
-            self._frame = frame
-            self.update()
-
-    def paintEvent(self, event: Any) -> None:
-        # The cursor is painted over the finished figure, so playing a movie redraws no plot.
-        super().paintEvent(event)
-        time = self._content[0]
-        if self._frame is not None and self._frame < len(time):
-            x = round(
-                self.figure.axes[0].transData.transform((time[self._frame], 0))[0] / self.device_pixel_ratio
-            )
-            painter = QPainter(self)
-            painter.setPen(QColor(self._theme.secondary.as_hex()))
-            painter.drawLine(x, _TITLE, x, self.height() - _BOTTOM)
-            painter.end()
-
-    def _emptied(self, index: int) -> Any:
-        """Axes are used again, because making them is what takes matplotlib longest."""
-        if index == len(self.figure.axes):
-            self.figure.add_axes((0, 0, 1, 1), facecolor="none")
-        axes = self.figure.axes[index]
-        for artist in (*axes.lines, *axes.collections, *axes.texts):
-            artist.remove()
-        axes.set_xlabel("")
-        return axes
-
-    def _dress(self, axes: Any, chart: Chart, ink: str) -> None:
-        axes.text(
-            0,
-            1.02,
-            chart.title,
-            transform=axes.transAxes,
-            fontsize=_FONT,
-            color=ink,
-            va="bottom",
-            parse_math=False,
-        )
-        named = [curve for curve in chart.curves if curve.label][:4]
-        anchor: Any = axes.transAxes
-        for curve in reversed(named):
-            place = (1, 1.02) if anchor is axes.transAxes else (0, 0)
-            anchor = axes.annotate(
-                f"  {curve.label[:12]}",
-                place,
-                xycoords=anchor,
-                ha="right",
-                va="bottom",
-                fontsize=_FONT,
-                color=curve.colour,
-                parse_math=False,
-            )
-        axes.relim()
-        axes.autoscale(axis="y")
-        axes.yaxis.set_inverted(chart.downward)
-        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2))
-        if chart.is_share:
-            axes.set(ylim=(0, 1.08), yticks=(0, 1))
-        axes.yaxis.set_major_formatter("{x:.4g}")
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axes.tick_params(colors=ink, labelsize=_FONT - 0.5, length=2, pad=1.5)
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.spines[["left", "bottom"]].set_color(self._theme.primary.as_hex())
-
-    def _lay_out(self) -> None:
-        width, height = max(self.width(), 100), max(self.height(), 100)
-        each = (height - _BOTTOM) / max(len(self.figure.axes), 1)
-        for index, axes in enumerate(reversed(self.figure.axes)):
-            box = (_LEFT, _BOTTOM + index * each, width - _LEFT - _RIGHT, max(each - _TITLE - 3, 1))
-            axes.set_position(tuple(np.divide(box, (width, height, width, height))))
-
-    def _on_mouse(self, event: Any) -> None:
-        if event.button == 1 and len(self._content[0]):
-            time = self.figure.axes[0].transData.inverted().transform((event.x, event.y))[0]
-            self.frame_clicked.emit(int(np.argmin(np.abs(self._content[0] - time))))
+            self.canvas = Canvas(self.minimumHeight())
+            self.canvas.frame_clicked.connect(self.frame_clicked)
+            self.canvas.set_theme(self._theme)
+            self.canvas.set_frame(self._frame)
+            self._layout.addWidget(self.canvas)
+        self.canvas.plot(time, label, charts, hidden)
+        self.canvas.show()

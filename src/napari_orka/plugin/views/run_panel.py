@@ -67,5 +67,5 @@ class RunPanel(QWidget):
         self.is_warning = is_warning
         self.message.setText(text)
 
-    def _on_tool(self, tool: Tool, checked: bool) -> None:
-        self.tool_chosen.emit(tool if checked else None)
+    def _on_tool(self, tool: Tool, *_: object) -> None:
+        self.tool_chosen.emit(tool if self.tools[tool].isChecked() else None)

@@ -8,7 +8,7 @@ from psygnal import Signal
 
 from ...core.errors import InputError
 from ...io import Recording
-from ...io.axes import rescaled
+from ...io.axes import rescaled, spatial_names
 from ...io.units import METRES, SECONDS
 from ..roles import Roles
 from .fields import Numbers, choice, form
@@ -32,21 +32,22 @@ class UnitsForm:
         self.pixel_size = Numbers(
             "Pixel size",
             "The distance between pixels along each axis. Plots and exports use it; paths do not change.",
-            empty="not set",
             unit=self.length_unit,
         )
         self.frame_interval = Numbers(
-            "Frame interval", "The time from one frame to the next.", empty="not set", unit=self.time_unit
+            "Frame interval", "The time from one frame to the next.", unit=self.time_unit
         )
         self.fields = form([self.pixel_size, self.frame_interval])
         self._shown: tuple[tuple, ...] = ()
         self.pixel_size.edited.connect(self.edited.emit)
         self.frame_interval.edited.connect(self.edited.emit)
         for box in (self.length_unit, self.time_unit):
+            box.native.setMinimumContentsLength(2)
+            box.native.setStyleSheet("QComboBox { min-width: 46px; max-width: 46px; }")
             box.native.activated.connect(lambda _: self.edited.emit())
 
     def show(self, recording: Recording, roles: Roles) -> None:
-        self.pixel_size.set_axes([roles.names[axis] for axis in roles.space])
+        self.pixel_size.set_axes(spatial_names([recording.axes[axis] for axis in roles.space]))
         for field, box, usual, axes in self._groups(roles):
             shown = [recording.axes[axis] for axis in axes]
             units = {axis.unit for axis in shown}
