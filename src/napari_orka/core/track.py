@@ -24,7 +24,7 @@ from .tracker.portrait import Bystander
 from .tracker.pursuit import Pursuit, pursue
 from .tracker.reader import Reader
 from .tracker.refine import refine
-from .tracker.trail import Trail, neighbours
+from .tracker.trail import Trail, crowding, neighbours
 from .tracker.view import Scenery
 
 _DEFAULT_K = {1: 4, 2: 2, 3: 1}
@@ -190,16 +190,16 @@ class _Run:
                 portraits[other] = Bystander(background, trails[other], company, self._course)
             scenery = [pursuit.background, *(portraits[other] for other in near[index])]
             part = reporter.part(done / len(pursuits), (done + 1) / len(pursuits), object_index=index)
-            paths[index] = self._refine_one(pursuit, scenery, () if self._settings.seeds is None else pursuit.points, part)
+            paths[index] = self._refine_one(pursuit, scenery, crowding(pursuit.trail, [trails[other] for other in near[index]], 2), () if self._settings.seeds is None else pursuit.points, part)
         return paths
 
-    def _refine_one(self, pursuit: Pursuit, scenery: Sequence[Scenery | None], clicks: Any, reporter: Reporter) -> ObjectPath:
+    def _refine_one(self, pursuit: Pursuit, scenery: Sequence[Scenery | None], crowded: np.ndarray, clicks: Any, reporter: Reporter) -> ObjectPath:
         settings, trail, static = self._settings, pursuit.trail, pursuit.background is not None
         upsampling = _DEFAULT_UPSAMPLING if settings.upsampling is None else settings.upsampling
         extraction = Extraction(self._all_channels, self._course, trail, (), static)
         levels = []
-        for found in refine(pursuit, scenery, self._course, self._k, upsampling, settings.wavelet, reporter):
-            positions = place(found.positions, found.visible, clicks, trail.radius, self._course)
+        for found in refine(pursuit, scenery, crowded, self._course, self._k, upsampling, settings.wavelet, reporter):
+            positions = place(found.positions, found.visible, clicks, pursuit.targets, self._course)
             levels.append(LevelPath(found.level, positions - positions[0], positions, found.objective))
             reporter.report(found.done, self._level(levels[-1], extraction))
         return ObjectPath(

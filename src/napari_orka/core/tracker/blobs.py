@@ -105,19 +105,31 @@ def candidate_radii(shape: tuple[int, ...]) -> list[np.ndarray]:
 
 def find_blob(reader: Reader, background: Background | None, frame: int, click: np.ndarray) -> Blob:
     """The blob under the click, of whichever size suits best."""
-    blobs: list[Blob] = []
-    best = None
-    for radius in candidate_radii(reader.shape):
-        blobs.append(blob := fit_blob(reader, background, frame, click, radius))
-        # A spot inside a cell is still a spot: a larger blob must be much stronger to take over.
-        passed_peak = best is not None and len(blobs) > 1 and blobs[-2] is not best
-        if best is None or blob.strength > best.strength * (1.5 if passed_peak else 1):
-            best = blob
-        if best.fit > 0.6 and radius.max() > 5 * best.radius.max():
-            break
-    assert best is not None
+    best = _best_size(reader, background, [frame], click)
+    if reader.ndim == 1 or best.fit < 0.6:
+        # One line, or one noisy picture, says little about the size; the frames beside it say more.
+        reach = 2 if reader.ndim == 1 else 1
+        beside = [other for other in range(frame - reach, frame + reach + 1) if other != frame and 0 <= other < reader.count]
+        best = _best_size(reader, background, [frame, *beside], click)
     if reader.ndim == 3:  # z is seldom sampled like x and y
         flatter = (best.radius * [_RADIUS_RATIO**power, 1, 1] for power in (-6, -4, -2, -1, 2))
         others = [fit_blob(reader, background, frame, click, np.maximum(size, 1)) for size in flatter]
         best = max([best, *others], key=lambda blob: blob.strength)
+    return best
+
+
+def _best_size(reader: Reader, background: Background | None, frames: list[int], click: np.ndarray) -> Blob:
+    best, most, passed_peak = None, -1.0, False
+    for radius in candidate_radii(reader.shape):
+        blob, *beside = (fit_blob(reader, background, frame, click, radius) for frame in frames)
+        # A fast object is elsewhere in the other frames, where it must not be mistaken for a larger one.
+        strength = blob.strength + sum(min(other.strength, 1.5 * blob.strength) for other in beside) / 2
+        # A spot inside a cell is still a spot: a larger blob must be much stronger to take over.
+        if strength > most * (1.5 if passed_peak else 1):
+            best, most, passed_peak = blob, strength, False
+        else:
+            passed_peak = True
+        if best is not None and best.fit > 0.6 and radius.max() > 5 * best.radius.max():
+            break
+    assert best is not None
     return best

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numba
 import numpy as np
+from scipy import ndimage
 
 _TAIL = 2.5
 """A Gaussian is cut off after this many standard deviations."""
@@ -117,3 +118,10 @@ def robust_deviation(values: np.ndarray) -> float:
         return 0.0
     present = sizes[sizes > 1e-6 * sizes.max()]
     return 1.4826 * float(np.median(present if present.size > sizes.size / 4 else sizes))
+
+
+def running_median(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """What is usual about each frame, judged by the `known` frames nearest to it."""
+    frames = np.flatnonzero(known)
+    medians = ndimage.median_filter(values[frames], min(15, len(frames)), mode="mirror")
+    return np.interp(np.arange(len(values)), frames, medians)

@@ -9,7 +9,7 @@ from ..kernels import as_volumes, kernel, summing_kernel
 CROSS, DATA, TEMPLATE, COVER = range(4)
 """The rows of `match`: ⟨x, u⟩, ‖x‖², ‖u‖², and the share of the window that holds data."""
 
-SIMILARITY, RESPONSE, STRENGTH, PLACE, CURVATURE = 0, 1, 2, 3, 6
+SIMILARITY, RESPONSE, STRENGTH, PLACE, CURVATURE, BEND = 0, 1, 2, 3, 6, 9
 """The columns of `peaks`; the last two have one column per axis."""
 
 LEAST_COVER = 0.3
@@ -124,7 +124,7 @@ def _peaks(sums: np.ndarray, noise_energy: float, ndim: int) -> np.ndarray:
     for place in range(len(cross)):
         ratio[place] = 2 * cross[place] / (data[place] + template[place] + 1e-30)
     lengths, strides = (nz, ny, nx), (ny * nx, nx, 1)
-    found, count = np.empty((len(cross), CURVATURE + ndim)), 0
+    found, count = np.empty((len(cross), BEND + ndim)), 0
     for place in range(len(cross)):
         if ratio[place] <= 0.02 or cover[place] < LEAST_COVER:
             continue
@@ -142,6 +142,7 @@ def _peaks(sums: np.ndarray, noise_energy: float, ndim: int) -> np.ndarray:
             curvature = max(2 * ratio[place] - before - after, 1e-9)
             offset = (after - before) / (2 * curvature)
             row[PLACE + axis], row[CURVATURE + axis] = index + offset, curvature
+            row[BEND + axis] = curvature / ratio[place]
             top += curvature * offset * offset / 2
         if is_peak:
             plain = data[place] + template[place]

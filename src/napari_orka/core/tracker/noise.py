@@ -17,7 +17,7 @@ from .view import View
 
 _HALF_SIZE = {1: 96, 2: 20, 3: 7}
 _LARGEST_SHIFT = {1: 8, 2: 5, 3: 2}
-_FRAME_OFFSETS = (-3, -1, 0, 2)
+_FRAME_OFFSETS = {1: range(-16, 16, 2), 2: (-3, -1, 0, 2), 3: (-2, 0, 1)}
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Noise:
         low = np.clip(np.rint(place).astype(int) - half, 0, np.maximum(layer.shape - 2 * half - 1, 0))
         high = np.minimum(low + 2 * half + 1, layer.shape)
         differences = []
-        for first in sorted({min(max(frame + offset, 0), layer.count - 2) for offset in _FRAME_OFFSETS}):
+        for first in sorted({min(max(frame + offset, 0), layer.count - 2) for offset in _FRAME_OFFSETS[layer.ndim]}):
             reach = np.minimum(np.ceil(limits[first] / view.steps), _LARGEST_SHIFT[layer.ndim]).astype(int)
             earlier = view.read(first, low.tolist(), high.tolist())
             later = view.read(first + 1, (low - reach).tolist(), (high + reach).tolist())
@@ -67,4 +67,6 @@ def _least_difference(earlier: np.ndarray, later: np.ndarray, reach: np.ndarray)
         if known.size and np.median(known) != 0:  # the lamp flickered
             difference = np.where(np.isnan(difference), np.nan, centred(difference, flat))
         options.append(difference)
-    return min(options, key=robust_deviation)
+    # The best of many shifts always helps a little, even in pure noise.
+    still, moved = options
+    return moved if robust_deviation(moved) < 0.75 * robust_deviation(still) else still

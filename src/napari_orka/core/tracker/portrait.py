@@ -16,7 +16,7 @@ from .course import Course
 from .filters import finite_median, scaled_distance, taper
 from .reader import Layer, spread_frames
 from .tiles import overlap
-from .trail import Trail, closeness
+from .trail import Trail, crowding
 from .tube import SHIFT_MARGIN, cut_tube, shifted, stretches
 from .view import View
 
@@ -45,7 +45,7 @@ class Portrait:
         self._trail, self.positions, radius = trail, trail.positions / layer.steps, trail.radius / layer.steps
         self.radius, self._others = radius, others
         self._view, self._course = View(layer, [background]), course
-        crowded = np.any([closeness(trail, other) < CROWDED for other in others], axis=0)
+        crowded = crowding(trail, others, CROWDED)
         self._weights = trail.seen * np.where(crowded, 1e-3, 1.0)
         self.half = np.minimum(np.ceil(_REACH[layer.ndim] * radius).astype(int), np.array(layer.shape) - 1)
         self._distance = scaled_distance(2 * self.half + 1, self.half, radius)

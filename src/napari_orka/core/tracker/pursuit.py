@@ -18,7 +18,7 @@ from .lighting import fit_lighting
 from .reader import Reader
 from .search import Search
 from .stillness import meets_still_structure
-from .target import Target, make_target
+from .target import Target, make_target, restudied
 from .trail import Trail
 from .tune import P
 
@@ -48,7 +48,12 @@ def pursue(
 
     def attempt(background: Background | None, part: Reporter) -> Pursuit:
         targets = _targets(reader, background, course, points, radius)
-        return Pursuit(points, targets, follow(targets, course, (), part), background)
+        faint = min(target.significance for target in targets) < P["faint"]
+        trail = follow(targets, course, (), part.part(0, 0.5 if faint else 1))
+        if faint and trail.seen.sum() >= 8:
+            targets = tuple(restudied(target, trail, course.limits) for target in targets)
+            trail = follow(targets, course, (), part.part(0.5, 1))
+        return Pursuit(points, targets, trail, background)
 
     plain = attempt(None, reporter.part(0, 0.4))
     if choice == "none" or (choice == "auto" and not meets_still_structure(plain.target, plain.trail.positions)):

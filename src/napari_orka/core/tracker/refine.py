@@ -17,7 +17,8 @@ from .scoring import Tables, score_tube, tube_window
 from .smoothing import Smoothed, smooth_path
 from .tune import P
 from .view import View
-from .visibility import _running_median, judge
+from .filters import running_median
+from .visibility import judge
 
 _MOST_WINDOW_SAMPLES = 5000
 _LEAST_TRUST = 1e-3
@@ -37,7 +38,7 @@ class Refined:
 
 
 def refine(
-    pursuit: Pursuit, scenery, course: Course, k: int, upsampling: int, wavelet: str, reporter: Reporter
+    pursuit: Pursuit, scenery, crowded: np.ndarray, course: Course, k: int, upsampling: int, wavelet: str, reporter: Reporter
 ) -> Iterator[Refined]:
     """Each level doubles the resolution and moves every frame by at most one of its own samples."""
     target, trail = pursuit.target, pursuit.trail
@@ -61,7 +62,7 @@ def refine(
             tables = score_tube(view, target, origin, trail.angles, trust, course, k, part)
             if level == coarsest:
                 inside = ((origin >= -1) & (origin <= view.layer.reader.shape)).all(axis=1)
-                visible, confidence = judge(tables.sums, trail.seen, inside, target.noise_response)
+                visible, confidence = judge(tables.sums, trail, inside, crowded, target.noise_response)
             weight, measured, precision = _measure(tables, view, target.radius * target.view.steps, visible)
             prior = smooth_path(origin + measured, precision, course.gaps)
             estimate = course.bridged(prior.positions, visible) if visible.any() else origin
@@ -74,15 +75,15 @@ def refine(
 
 def _trust(variance: np.ndarray, seen: np.ndarray) -> np.ndarray:
     size = variance.mean(axis=1)
-    return np.minimum(3 * _running_median(size, seen) / size, 1)
+    return np.minimum(3 * running_median(size, seen) / size, 1)
 
 
 def _measure(tables: Tables, view: View, radius: np.ndarray, visible: np.ndarray):
     """What turns each frame's correlation into a log-likelihood; the peak's offset; and its precision."""
     count, ndim = len(tables.own), tables.own.ndim - 1
     reach, frames = tables.own.shape[1] // 2, np.arange(count)
-    near = tables.own[:, *(slice(reach - 1, reach + 2),) * ndim].reshape(count, -1)
-    peak = np.array(np.unravel_index(near.argmax(axis=1), (3,) * ndim)) + reach - 1
+    near = tables.own[:, *(slice(1, -1),) * ndim].reshape(count, -1)
+    peak = np.array(np.unravel_index(near.argmax(axis=1), (2 * reach - 1,) * ndim)) + 1
     height = tables.own[frames, *peak]
     offsets, curvature = np.zeros((2, count, ndim))
     for axis, unit in enumerate(np.eye(ndim, dtype=int)[..., None]):
@@ -94,7 +95,7 @@ def _measure(tables: Tables, view: View, radius: np.ndarray, visible: np.ndarray
         return np.zeros(count), offsets * 0, curvature * 0
     samples = max(float(tables.window.sum()) * view.layer.channels / view.noise_cell, 2)
     misfit = 1 - height
-    usual = _running_median(misfit, visible)
+    usual = running_median(misfit, visible)
     typical = np.median(curvature[visible], axis=0)
     excess = np.maximum(misfit - 2 * usual - 0.02, 0)
     scatter = 2 * np.maximum(misfit, usual) / (samples * height) * P.get("rs", 1.0)

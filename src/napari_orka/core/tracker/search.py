@@ -16,7 +16,7 @@ import numpy as np
 from ..progress import Reporter
 from . import matching, motion
 from .course import Course
-from .matching import CURVATURE, PLACE, RESPONSE, SIMILARITY, STRENGTH
+from .matching import BEND, CURVATURE, PLACE, RESPONSE, SIMILARITY, STRENGTH
 from .target import Target
 from .templates import cut_out, learned, turned, turned_window
 from .trail import Trail
@@ -37,7 +37,7 @@ class Sighting:
     angle: float = 0.0
     seen: bool = True
     gain: float = 0.0
-    evidence: float = 0.0
+    odds: float = 0.0
 
 
 @dataclass(slots=True)
@@ -57,6 +57,7 @@ class _Path:
     """In how many of those frames there was data."""
     crowding: float = 0.0
     """How much worse than usual the match is, or lately was: a sign of something else in the window."""
+    brightness: float = 1e-9
 
 
 class Search:
@@ -68,7 +69,10 @@ class Search:
         self._half = np.array(target.window.shape) // 2
         self._last_sample = np.array(target.view.layer.shape) - 1.0
         self._leash = self._max_shift + P["cap"] * target.radius
-        self._cell = float(np.prod(2 * target.radius))
+        # A rival is expected in every `cell`; noise offers one in every patch of the object's size.
+        own_cell = float(np.prod(2 * target.radius))
+        self._cell = max(own_cell, float(np.prod(2 * self._max_shift + 1)) / 2)
+        self._noise_rivals = math.log(self._cell / own_cell)
         self._noise_energy = target.noise_variance * float(target.window.sum()) * len(target.template)
         self._claims = [np.where(o.seen[:, None], o.positions, np.inf) / (self._steps * target.radius) for o in others]
         self._claims = np.stack(self._claims, axis=1) if others else None
@@ -78,7 +82,7 @@ class Search:
         target, gaps = self._target, self._course.gaps
         click = Sighting(None, target.place, (0.1 * target.radius) ** 2)
         memory = np.array([target.template, target.anchor])
-        beam = [_Path(click, 0.0, motion.start(click.place, click.variance, self._max_shift), memory)]
+        beam = [_Path(click, 0.0, motion.start(click.place, click.variance, self._max_shift), memory, brightness=target.significance * target.noise_response + 1e-9, sightings=target.frames_studied)]
         direction = 1 if stop >= target.frame else -1
         frames = range(target.frame + direction, stop + direction, direction)
         for done, frame in enumerate(frames):
@@ -90,7 +94,7 @@ class Search:
             assert sighting is not None
             trail.positions[frame], trail.variance[frame] = sighting.place, sighting.variance
             trail.seen[frame], trail.angles[frame] = sighting.seen, sighting.angle
-            trail.gain[frame], trail.evidence[frame] = sighting.gain, sighting.evidence
+            trail.gain[frame], trail.odds[frame] = sighting.gain, sighting.odds
             sighting.before, sighting = None, sighting.before  # a long chain would be freed by recursion
         trail.positions *= self._steps
         trail.variance *= self._steps**2
@@ -182,31 +186,46 @@ class Search:
             shared = 0.0
             if self._claims is not None:
                 shared = math.exp(-((self._claims[frame] - place / target.radius) ** 2).sum(axis=1).min() / P.get("sw", 1.0))
-            excess = max(1 - alike - P["exk"] * path.mismatch - 0.02, P["mem"] * path.crowding, 0.0)
+            excess = max(1 - alike - P["exk"] * path.mismatch - 0.02 - P["exn"] * target.noise_response / peak[STRENGTH], P["mem"] * path.crowding, 0.0)
             scatter = P["rbase"] * (1.02 - alike) / 3 + (target.noise_response / peak[RESPONSE]) ** 2
             variance = np.minimum(P["rk"] * scatter / peak[CURVATURE : CURVATURE + ndim], target.radius**2)
             variance += min(P["excess"] * (excess + P["shv"] * shared), P["vcap"]) * target.radius**2
             state, density, highest = motion.observe(path.motion, place, variance)
-            prior = math.log(((1 - P["tail"]) * density + P["tail"] / reachable) / (highest + 1 / self._cell))
+            density = (1 - P["tail"]) * density + P["tail"] / reachable
+            prior = math.log(density / (highest + 1 / self._cell))
+            prior -= P["dim"] * max(math.log(path.brightness / peak[RESPONSE] / 1.5), 0)
             prior -= P["turn"] * abs(angle - path.last.angle)
             score = path.score + evidence + prior - P["share"] * shared * max(evidence + prior, 0)
             count = path.sightings + 1
             yield _Path(
-                Sighting(path.last, place, variance, angle, True, evidence + prior, evidence),
+                Sighting(path.last, place, variance, angle, True, evidence + prior, self._odds(peak, density)),
                 score,
                 state,
                 path.memory,
                 mismatch=path.mismatch + max(0.05, 1 / count) * (1 - alike - path.mismatch),
                 sightings=count,
+                brightness=path.brightness + 0.03 * (peak[RESPONSE] - path.brightness),
                 crowding=excess,
                 trust=(1 - shared) / (1 + (excess / 0.1) ** 2),
             )
 
-    def _evidence(self, peak: np.ndarray, alike: float) -> float:
-        """The object must be told from other structure and from noise; whichever is harder counts."""
+    def _against_noise(self, peak: np.ndarray) -> float:
         noise = self._target.noise_response
         usual = min(max(peak[STRENGTH] / noise, P["z0"]), 4.0)
-        from_noise = usual * (peak[RESPONSE] / noise - usual / 2)
+        return usual * (peak[RESPONSE] / noise - usual / 2)
+
+    def _odds(self, peak: np.ndarray, density: float) -> float:
+        """The likelihood ratio against noise, averaged over where the object was expected (Laplace's method).
+
+        In noise that ratio has mean 1 on every frame, so no path can collect much of it, however it is found.
+        """
+        sharpness = max((peak[RESPONSE] / self._target.noise_response) ** 2, P["z0"] ** 2)
+        widths = (2 * math.pi / (sharpness * bend) for bend in peak[BEND : BEND + len(self._half)].tolist())
+        return self._against_noise(peak) + math.log(min(density * math.sqrt(math.prod(widths)), 1))
+
+    def _evidence(self, peak: np.ndarray, alike: float) -> float:
+        """The object must be told from other structure and from noise; whichever is harder counts."""
+        from_noise = self._against_noise(peak) - self._noise_rivals
         return min(from_noise, P["n"] * math.log((1 - P["s0"] + P["eps"]) / (1 - min(alike, 1) + P["eps"])))
 
     def _best_turn(self, path: _Path, angle: float, region: np.ndarray, centre: np.ndarray, alike: float) -> tuple[float, float]:
@@ -225,7 +244,7 @@ class Search:
 def _unseen(path: _Path, gap: float, blank: bool) -> _Path:
     cost = 0.0 if blank else P["stay"] if path.missed else P["enter"]
     last = Sighting(path.last, path.last.place, path.last.variance, path.last.angle, False, -cost)
-    return _Path(last, path.score - cost, path.motion, path.memory, path.mismatch, path.sightings, 0.0, path.unseen + gap, path.missed + (not blank), path.crowding)
+    return _Path(last, path.score - cost, path.motion, path.memory, path.mismatch, path.sightings, 0.0, path.unseen + gap, path.missed + (not blank), path.crowding, path.brightness)
 
 
 def _offer(options: dict[tuple[int, ...], _Path], key: tuple[int, ...], path: _Path) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from .noise import Noise
 from .outline import Outline, fit_outline
 from .reader import ANTIALIAS, Reader
 from .templates import centred, cut_out, energy, round_part
+from .trail import Trail
+from .tube import cut_tube
 from .tune import P
 from .view import View
 
 _LEAST_TURNING_RADIUS = 4.5
 _LEAST_ENERGY_KEPT = 0.4
+_FRAMES_TO_STUDY = 40
 _MOST_WINDOW_SAMPLES = 4000
 
 
@@ -41,6 +44,12 @@ class Target:
     noise_variance: float
     noise_response: float
     """The standard deviation of the matched filter's output."""
+    frames_studied: int = 1
+
+    @property
+    def significance(self) -> float:
+        """The object's signal-to-noise ratio in one frame."""
+        return math.sqrt(energy(self.template, self.window)) / self.noise_response
 
 
 def make_target(
@@ -56,6 +65,23 @@ def make_target(
     powers = [_power(view, frame, blob, limits) for view in views] if len(views) > 1 else [1.0]
     view = next(view for view, power in zip(views, powers, strict=True) if power >= _LEAST_ENERGY_KEPT * max(powers))
     return _target_in(view, frame, click, blob.centre, blob.radius, limits)
+
+
+def restudied(target: Target, trail: Trail, limits: np.ndarray) -> Target:
+    """The target as the frames about the click show it together, where one alone is too noisy."""
+    view, radius, seen = target.view, target.radius, np.flatnonzero(trail.seen)
+    frames = np.sort(seen[np.argsort(np.abs(seen - target.frame), kind="stable")[:_FRAMES_TO_STUDY]])
+
+    def mean(size: tuple[int, ...]) -> np.ndarray:
+        tube = cut_tube(view, frames, trail.positions, np.array(size) // 2)
+        count = np.count_nonzero(~np.isnan(tube), axis=0)
+        return np.divide(np.nansum(tube, axis=0), count, out=np.full_like(tube[0], np.nan), where=count > 0)
+
+    reach = _reach(mean(_context(radius)), radius) if len(radius) == 1 else 1.0
+    window = target.outline.window(radius * reach, P["flat"], P["end"], view.layer.shape)
+    noise = Noise.about(view, target.frame, target.place, np.array(window.shape) // 2, limits)
+    template = sum(_split(mean(window.shape), radius, window, noise.variance / len(frames)))
+    return replace(target, reach=reach, window=window, template=template, anchor=template, noise_response=noise.response(template, window), frames_studied=len(frames))
 
 
 def sample_patch(view: View, frame: int, place: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
@@ -76,7 +102,7 @@ def _target_in(
     view: View, frame: int, click: np.ndarray, centre: np.ndarray, full_radius: np.ndarray, limits: np.ndarray
 ) -> Target:
     radius, place, shape = full_radius / view.steps, centre / view.steps, view.layer.shape
-    reach = P["osc"] if len(radius) == 1 and _oscillates(view, frame, place, float(radius[0])) else 1.0
+    reach = _reach(sample_patch(view, frame, place, _context(radius)), radius) if len(radius) == 1 else 1.0
     window = Outline().window(radius * reach, P["flat"], P["end"], shape)
     noise = Noise.about(view, frame, place, np.array(window.shape) // 2, limits)
     patch = sample_patch(view, frame, place, window.shape)
@@ -118,12 +144,18 @@ def _split(patch: np.ndarray, radius: np.ndarray, window: np.ndarray, noise: flo
     return centred(even, window), rest * max(kept, 0)
 
 
-def _oscillates(view: View, frame: int, place: np.ndarray, radius: float) -> bool:
-    """Whether the lobe at the click has lobes of the other sign on both sides, as a wavelet has."""
-    half, near = math.ceil(8 * radius), math.ceil(2.2 * radius)
-    profiles = sample_patch(view, frame, place, (2 * half + 1,))
-    profiles = centred(profiles, np.ones(2 * half + 1, np.float32))
-    profile = profiles[np.argmax(np.abs(profiles[:, half]))]
-    profile = (profile - np.median(profile)) * np.sign(profile[half])
-    sides = profile[half - near : half].min(), profile[half + 1 : half + near + 1].min()
-    return bool(max(sides) < -0.1 * profile[half] and sum(sides) < -0.5 * profile[half])
+def _context(radius: np.ndarray) -> tuple[int, ...]:
+    return (2 * math.ceil(8 * radius[0]) + 1,)
+
+
+def _reach(profiles: np.ndarray, radius: np.ndarray) -> float:
+    """Wider if the lobe in the middle of (channel, x) has lobes of the other sign on both sides."""
+    half, near = profiles.shape[1] // 2, math.ceil(2.2 * radius[0])
+    profile = np.nan_to_num(profiles[np.argmax(np.nan_to_num(np.abs(profiles[:, half])))])
+    # They must pass both the level of the surroundings and the data's median, which is the reader's 0.
+    for level in (np.median(profile), 0):
+        lobes = (profile - level) * np.sign(profile[half] - np.median(profile))
+        sides = lobes[half - near : half].min(), lobes[half + 1 : half + near + 1].min()
+        if not (max(sides) < -0.1 * lobes[half] and sum(sides) < -0.4 * lobes[half] < 0):
+            return 1.0
+    return P["osc"]

@@ -22,8 +22,8 @@ class Trail:
     seen: np.ndarray
     gain: np.ndarray
     """What each frame adds to the path's score."""
-    evidence: np.ndarray
-    """What the data alone adds, before the motion prior and any sharing with other objects."""
+    odds: np.ndarray
+    """Each frame's log-likelihood ratio against pure noise."""
     radius: np.ndarray
 
     @classmethod
@@ -44,7 +44,7 @@ class Trail:
     def take(self, other: Trail, frames: slice) -> None:
         self.positions[frames], self.variance[frames] = other.positions[frames], other.variance[frames]
         self.seen[frames], self.gain[frames] = other.seen[frames], other.gain[frames]
-        self.evidence[frames], self.angles[frames] = other.evidence[frames], other.angles[frames]
+        self.odds[frames], self.angles[frames] = other.odds[frames], other.angles[frames]
 
 
 def neighbours(trails: Sequence[Trail], reach: float) -> list[list[int]]:
@@ -62,7 +62,16 @@ def neighbours(trails: Sequence[Trail], reach: float) -> list[list[int]]:
 
 def closeness(first: Trail, second: Trail) -> np.ndarray:
     """The distance on each frame in mean radii; infinite unless both are seen."""
-    apart = np.linalg.norm((first.positions - second.positions) / ((first.radius + second.radius) / 2), axis=1)
-    return np.where(first.seen & second.seen, apart, np.inf)
+    return np.where(first.seen & second.seen, _apart(first, second), np.inf)
 
 
+def crowding(trail: Trail, others: Sequence[Trail], reach: float) -> np.ndarray:
+    """The frames on which another object is seen within `reach` mean radii of where this one should be."""
+    near = np.zeros(len(trail.seen), bool)
+    for other in others:
+        near |= other.seen & (_apart(trail, other) < reach)
+    return near
+
+
+def _apart(first: Trail, second: Trail) -> np.ndarray:
+    return np.linalg.norm((first.positions - second.positions) / ((first.radius + second.radius) / 2), axis=1)

@@ -6,36 +6,49 @@ import numpy as np
 from scipy import ndimage
 
 from . import matching
+from .filters import running_median
+from .trail import Trail
 from .tune import P
 
-_SWITCH = 2.5
+_SWITCH = 4.0
 """The log-likelihood that it costs to appear or to vanish."""
-_MOST_EVIDENCE = 8.0
+_MOST_EVIDENCE = 12.0
+_FAINTEST = 0.35
+"""Below this share of its usual strength, an object that the search missed is taken to be gone."""
+_FAINTEST_SEEN = 0.2
+_LEAST_CORRELATION = 0.3
 _SHORT_GAP = 5
+_NOISE_PEAK = 2.6
+"""In standard deviations, what a search that picks the best of many places gets out of noise alone."""
+_LEAST_SCORE = 12.0
 
 
-def judge(sums: np.ndarray, seen: np.ndarray, inside: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """`visible` and `confidence`, from each frame's match with the other frames and the search's view."""
-    significance = matching.response(sums) / noise
-    alike = matching.correlation(sums)
-    usual = np.maximum(_running_median(significance, seen), 1.0)
-    evidence = (usual * (significance - P["vamp"] * usual)).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
-    unlike = (usual > 8) & (alike < P["vncc"])
-    evidence = np.where(seen, np.maximum(evidence, 1.0), np.where(unlike, -_MOST_EVIDENCE, np.minimum(evidence, 1.0)))
-    possible = inside & (sums[matching.COVER] >= matching.LEAST_COVER) & (sums[matching.DATA] > 1e-6 * sums[matching.TEMPLATE])
-    visible = _likeliest(np.where(possible, evidence, -1e3))
-    runs, count = ndimage.label(ndimage.maximum_filter1d(visible, _SHORT_GAP + 1))
-    excess = np.bincount(runs, np.where(visible & seen, significance - P["zn"], 0), count + 1)
-    visible &= (excess > 4)[runs]
-    certainty = 1 - np.exp(-((significance.clip(0) / 3) ** 2))
-    quality = (alike.clip(0, 1) * certainty)
+def judge(
+    sums: np.ndarray, trail: Trail, inside: np.ndarray, crowded: np.ndarray, noise: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """`visible` and `confidence`, from how each frame matches the appearance that the other frames give."""
+    significance, alike = matching.response(sums) / noise, matching.correlation(sums)
+    usual = np.maximum(running_median(significance, trail.seen), 1.0)
+    evidence = np.minimum(2 * _FAINTEST * usual * (significance - _FAINTEST * usual), 1).clip(-_MOST_EVIDENCE)
+    evidence[(usual > 8) & (alike < _LEAST_CORRELATION)] = -_MOST_EVIDENCE
+    # Beside another object the picture says little either way.
+    evidence[crowded] = np.maximum(evidence[crowded], -0.25)
+    evidence[trail.seen & (crowded | (significance > _FAINTEST_SEEN * usual))] = _SWITCH
+    evidence[trail.seen & (significance > 2 * _NOISE_PEAK) & (evidence > 0)] = _MOST_EVIDENCE
+    has_data = (sums[matching.COVER] >= matching.LEAST_COVER) & (sums[matching.DATA] > 1e-6 * sums[matching.TEMPLATE])
+    possible = inside & has_data
+    visible = _likeliest(np.where(possible, evidence, 0)) & possible
+    visible &= _beyond_noise(visible, trail, significance)
+    quality = alike.clip(0, 1) * (1 - np.exp(-((significance.clip(0) / 3) ** 2)))
     return visible, np.where(visible, 0.3 + 0.7 * quality, 0.3 * quality * possible)
 
 
-def _running_median(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    frames = np.flatnonzero(known)
-    medians = ndimage.median_filter(values[frames], min(15, len(frames)), mode="mirror")
-    return np.interp(np.arange(len(values)), frames, medians)
+def _beyond_noise(visible: np.ndarray, trail: Trail, significance: np.ndarray) -> np.ndarray:
+    """A stretch is real if its frames are stronger than noise peaks, or line up better than those would."""
+    stretches, count = ndimage.label(ndimage.maximum_filter1d(visible, _SHORT_GAP + 1))
+    score = np.bincount(stretches, trail.odds - P['om'] * trail.seen, count + 1)
+    if P.get("dbg2") and count: print(f"[{score[1:].max():.0f} {np.bincount(stretches)[1:].max()}]", end="")
+    return (score > _LEAST_SCORE)[stretches]
 
 
 def _likeliest(evidence: np.ndarray) -> np.ndarray:
