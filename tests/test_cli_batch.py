@@ -3,14 +3,18 @@
 import logging
 import os
 import socket
+from types import SimpleNamespace
 
+import dask
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 from files import moving_spot, write_hyperstack
 
-from napari_orka.cli import batch, main
+from napari_orka import InputError
+from napari_orka.cli import batch, main, meter
 
 MOVIE, PATH = moving_spot()
 TRACK = ["track", "--max-shift", "3", "--seed", "0,14,12"]
@@ -27,13 +31,35 @@ def frames_in(name):
     return len(table)
 
 
-def test_a_bad_file_loses_nothing_else_and_a_rerun_skips_what_is_finished(tmp_path, capsys):
+@pytest.fixture
+def killed(monkeypatch):
+    """Kills the command's own workers once they are at work; Dask is told to expect them back at once."""
+    victims, show, before = [], meter.Meter.show, set(psutil.Process().children())
+
+    def kill_and_show(self, index, fraction, stage):
+        if not victims:
+            victims.extend(
+                child
+                for child in set(psutil.Process().children()) - before
+                if "spawn_main" in str(child.cmdline())
+            )
+            for victim in victims:
+                victim.kill()
+        show(self, index, fraction, stage)
+
+    monkeypatch.setattr(meter.Meter, "show", kill_and_show)
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "100ms"}):
+        yield victims
+
+
+def test_locally_a_bad_file_and_a_kill_lose_nothing_and_a_rerun_skips(tmp_path, capsys, killed):
     for day, count in (("day1", 24), ("day2", 20)):
         (tmp_path / day).mkdir()
         write_hyperstack(tmp_path / day / "a.tif", MOVIE[:count])
     (tmp_path / "day1/bad.tif").write_bytes((tmp_path / "day1/a.tif").read_bytes()[:5000])
-    command = [*TRACK, "day*/*.tif", "day1/a.tif", "--workers", "2"]
+    command = [*TRACK, "day*/*.tif", "day1/a.tif", "--workers", "1"]
     assert main(command) == 1
+    assert len(killed) == 1
     errors = capsys.readouterr().err
     assert "bad.tif cannot be read as TIFF" in errors
     assert "2 done, 0 already finished, 1 failed" in errors
@@ -71,6 +97,7 @@ def test_on_a_cluster_a_killed_worker_loses_nothing_else(tmp_path, capsys):
         write_hyperstack(tmp_path / f"{name}.tif", MOVIE)
     options = {"dashboard": False, "dashboard_address": "127.0.0.1:0", "allowed_failures": 1}
     with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
         LocalCluster(
             n_workers=2,
             threads_per_worker=2,
@@ -89,6 +116,13 @@ def test_on_a_cluster_a_killed_worker_loses_nothing_else(tmp_path, capsys):
     assert (tmp_path / "died").exists()
     assert [frames_in(name) for name in ("a", "once", "b")] == [24] * 3
     assert not list((tmp_path / "orka-results").glob(".*.part"))
+
+
+def test_a_cluster_without_workers_is_reported_and_not_waited_for_without_end():
+    stages, never = [], type("Future", (), {"done": lambda self: False})()
+    with pytest.raises(InputError, match="did not start again"):
+        batch._await_one(SimpleNamespace(nthreads=dict), {never: 0}, 0, lambda *report: stages.append(report))
+    assert stages == [(0, 0, "Waiting for a worker")]
 
 
 def test_a_scheduler_that_does_not_answer_is_a_clear_error(tmp_path, capsys, monkeypatch):

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 import signal
 import time
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin, as_completed, get_worker
+from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin, get_worker
 
 from ..core.errors import InputError
 from ..core.memory import available_bytes
@@ -22,6 +23,7 @@ from .job import Job, Outcome, attempt
 
 _BYTES_PER_WORKER = 2 * 10**9
 _CONNECT_SECONDS = 10
+_RESTART_SECONDS = 600
 _REPORT_SECONDS = 0.3
 _WORKER_DIED = (
     "Each worker that took this file died, most likely for lack of memory. "
@@ -40,23 +42,44 @@ def run_batch(
         client = _connect(scheduler, stack) if scheduler else _start_local(workers, len(jobs), stack)
         topic = f"orka-{uuid.uuid4().hex}"
         client.subscribe_topic(topic, lambda event: on_progress(*event[1]))
-        if not client.nthreads():
-            on_progress(0, 0, "Waiting for the cluster's first worker")
+        patience = math.inf if scheduler else _RESTART_SECONDS
 
-        def submit(index: int) -> Any:
-            return client.submit(_work, jobs[index], index, topic, pure=False)
+        def outcomes(indices: Iterable[int]) -> Iterator[tuple[int, Outcome]]:
+            futures = {
+                client.submit(_work, jobs[index], index, topic, pure=False): index for index in indices
+            }
+            while futures:
+                _await_one(client, futures, patience, on_progress)
+                for future in [future for future in futures if future.done()]:
+                    yield futures.pop(future), _outcome(future)
 
-        futures = {submit(index): index for index in range(len(jobs))}
         suspects = []
-        for future in as_completed(futures, loop=client.loop):
-            outcome = _outcome(future)
+        for index, outcome in outcomes(range(len(jobs))):
             if outcome.summary == _WORKER_DIED and len(jobs) > 1:
-                suspects.append(futures[future])
+                suspects.append(index)
             else:
-                yield futures[future], outcome
+                yield index, outcome
         # Dask blames every task on a worker that died, so each gets a turn alone before it counts as failed.
         for index in suspects:
-            yield index, _outcome(submit(index))
+            yield from outcomes([index])
+
+
+def _await_one(
+    client: Any, futures: dict[Any, int], patience: float, on_progress: Callable[[int, float, str], None]
+) -> None:
+    """Returns once a job has ended. A user's cluster may rightly have no workers for long; ours may not."""
+    staffed = time.monotonic()
+    while not any(future.done() for future in futures):
+        time.sleep(_REPORT_SECONDS)
+        with suppress(Exception):  # a lost scheduler cancels the futures, which ends the wait
+            if client.nthreads():
+                staffed = time.monotonic()
+            else:
+                on_progress(next(iter(futures.values())), 0, "Waiting for a worker")
+        if time.monotonic() - staffed > patience:
+            raise InputError(
+                "The workers died and did not start again. Run the same command again, with fewer --workers."
+            )
 
 
 def _work(job: Job, index: int, topic: str) -> Outcome:
@@ -104,6 +127,8 @@ def _start_local(workers: int | None, jobs: int, stack: ExitStack) -> Any:
                 "distributed.nanny.pre-spawn-environ.NUMBA_NUM_THREADS": threads,
                 # Compiling and decoding can hold the interpreter for long; that is not a dead worker.
                 "distributed.scheduler.worker-ttl": None,
+                # A machine short of memory restarts a worker slowly, and Dask would give it up after 15 s.
+                "distributed.deploy.lost-worker-timeout": _RESTART_SECONDS,
             }
         )
     )
