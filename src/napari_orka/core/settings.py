@@ -165,7 +165,11 @@ def _choice(name: str, value: Any, choices: Iterable[str]) -> None:
 def _number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not -1e300 < (value if isinstance(value, int) else float(value)) < 1e300
+    ):
         raise InputError(f"{name} must be a finite number, but it is {value!r}.")
     number = float(value)
     if not least <= number <= most:

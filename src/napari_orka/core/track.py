@@ -117,7 +117,9 @@ def track(
     return track_frames(settings.frames_of(data), settings, {}, Reporter(progress))
 
 
-def track_frames(frames: Frames, settings: Settings, known: Mapping[int, ObjectPath], reporter: Reporter) -> Tracking:
+def track_frames(
+    frames: Frames, settings: Settings, known: Mapping[int, ObjectPath], reporter: Reporter
+) -> Tracking:
     """As `track`. The objects in `known` keep their paths, and the others make way for them."""
     return _Run(frames, settings, known).result(reporter)
 
@@ -133,7 +135,9 @@ class _Run:
             self._course.require_joinable(number, points)
         for path in self._known.values():
             if np.shape(path.positions) != (frames.count, frames.ndim) or path.radius is None:
-                raise InputError("The saved paths do not fit this data. Open the data that they were found in.")
+                raise InputError(
+                    "The saved paths do not fit this data. Open the data that they were found in."
+                )
         require_graph_memory(frames.count, (1,) * frames.ndim, self._k, anchored=True)
         self._reader = Reader(frames, settings.channel)
         self._all_channels = self._reader.all_channels()
@@ -149,7 +153,9 @@ class _Run:
         objects, extractions = [], []
         for index, near in enumerate(neighbours(trails, 2 * _IN_VIEW)):
             path, others = paths[index], [trails[other] for other in near]
-            extraction = Extraction(self._all_channels, self._course, trails[index], others, path.static_background)
+            extraction = Extraction(
+                self._all_channels, self._course, trails[index], others, path.static_background
+            )
             extractions.append(extraction)
             objects.append(
                 TrackedObject(
@@ -170,16 +176,25 @@ class _Run:
         settings = self._settings
         wanted = [index for index in range(self._count) if index not in self._known]
         if wanted and settings.seeds is None:
-            found = find_objects(self._reader, self._course, self._count, self._radius, settings.background, reporter)
+            found = find_objects(
+                self._reader, self._course, self._count, self._radius, settings.background, reporter
+            )
             return {index: found[index] for index in wanted}
         return {
             index: pursue(
-                self._reader, self._course, settings.seeds[index], self._radius, settings.background, reporter.share(done, len(wanted))
+                self._reader,
+                self._course,
+                settings.seeds[index],
+                self._radius,
+                settings.background,
+                reporter.share(done, len(wanted)),
             )
             for done, index in enumerate(wanted)
         }
 
-    def _refine(self, pursuits: dict[int, Pursuit], fixed: dict[int, Trail], reporter: Reporter) -> dict[int, ObjectPath]:
+    def _refine(
+        self, pursuits: dict[int, Pursuit], fixed: dict[int, Trail], reporter: Reporter
+    ) -> dict[int, ObjectPath]:
         trails = [fixed[index] if index in fixed else pursuits[index].trail for index in range(self._count)]
         near, paths = neighbours(trails, _IN_VIEW), {}
         portraits: dict[int, Bystander] = {}
@@ -190,15 +205,30 @@ class _Run:
                 portraits[other] = Bystander(background, trails[other], company, self._course)
             scenery = [pursuit.background, *(portraits[other] for other in near[index])]
             part = reporter.part(done / len(pursuits), (done + 1) / len(pursuits), object_index=index)
-            paths[index] = self._refine_one(pursuit, scenery, crowding(pursuit.trail, [trails[other] for other in near[index]], 2), () if self._settings.seeds is None else pursuit.points, part)
+            paths[index] = self._refine_one(
+                pursuit,
+                scenery,
+                crowding(pursuit.trail, [trails[other] for other in near[index]], 2),
+                () if self._settings.seeds is None else pursuit.points,
+                part,
+            )
         return paths
 
-    def _refine_one(self, pursuit: Pursuit, scenery: Sequence[Scenery | None], crowded: np.ndarray, clicks: Any, reporter: Reporter) -> ObjectPath:
+    def _refine_one(
+        self,
+        pursuit: Pursuit,
+        scenery: Sequence[Scenery | None],
+        crowded: np.ndarray,
+        clicks: Any,
+        reporter: Reporter,
+    ) -> ObjectPath:
         settings, trail, static = self._settings, pursuit.trail, pursuit.background is not None
         upsampling = _DEFAULT_UPSAMPLING if settings.upsampling is None else settings.upsampling
         extraction = Extraction(self._all_channels, self._course, trail, (), static)
         levels = []
-        for found in refine(pursuit, scenery, crowded, self._course, self._k, upsampling, settings.wavelet, reporter):
+        for found in refine(
+            pursuit, scenery, crowded, self._course, self._k, upsampling, settings.wavelet, reporter
+        ):
             positions = place(found.positions, found.visible, clicks, pursuit.targets, self._course)
             levels.append(LevelPath(found.level, positions - positions[0], positions, found.objective))
             reporter.report(found.done, self._level(levels[-1], extraction))
@@ -214,4 +244,6 @@ class _Run:
 
     def _level(self, path: LevelPath, extraction: Extraction) -> Level:
         bounds = partial(extraction.bounds, path.level, self._k, self._settings.wavelet)
-        return Level(path.level, path.shifts, path.positions, path.objective, *self._level_view(path.level), bounds)
+        return Level(
+            path.level, path.shifts, path.positions, path.objective, *self._level_view(path.level), bounds
+        )

@@ -62,7 +62,9 @@ class Background:
         if meeting := overlap(low, high, layer.shape):
             inside = values[:, *meeting[1]]
             still, tile = np.empty(inside.shape, np.float32), [_TILE[layer.ndim]] * layer.ndim
-            layer.reader.store.paste((self._name, layer), tile, partial(self._tiles, layer), meeting[0], still)
+            layer.reader.store.paste(
+                (self._name, layer), tile, partial(self._tiles, layer), meeting[0], still
+            )
             inside -= still * self._lighting.gain[frame] + self._lighting.offset[frame]
 
     def _tiles(self, layer: Layer, window: Window) -> np.ndarray:
@@ -78,7 +80,9 @@ class Background:
         margin = np.ceil(2.5 * sigmas).astype(int)
         outer_low = np.maximum(low - margin, 0)
         outer, outer_holes = self._median(layer, outer_low, np.minimum(high + margin, layer.shape))
-        guess = blur(np.where(outer_holes, np.nan, outer), sigmas)[:, *map(slice, low - outer_low, high - outer_low)]
+        guess = blur(np.where(outer_holes, np.nan, outer), sigmas)[
+            :, *map(slice, low - outer_low, high - outer_low)
+        ]
         return np.where(holes, np.where(np.isnan(guess), np.median(outer), guess), median)[None]
 
     def _in_halves(self, layer: Layer, window: Window, axis: int, high: np.ndarray) -> np.ndarray:
@@ -96,5 +100,7 @@ class Background:
         stack = np.array([layer.read(frame, low.tolist(), high.tolist()) for frame in frames.tolist()])
         stack -= self._lighting.offset[frames]
         stack /= self._lighting.gain[frames]
-        holes = nowhere if self._occupant is None else self._occupant.blank_out(stack, layer, frames, low) == 0
+        holes = (
+            nowhere if self._occupant is None else self._occupant.blank_out(stack, layer, frames, low) == 0
+        )
         return np.nan_to_num(finite_median(stack)), holes

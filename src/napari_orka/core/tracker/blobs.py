@@ -109,7 +109,11 @@ def find_blob(reader: Reader, background: Background | None, frame: int, click: 
     if reader.ndim == 1 or best.fit < 0.6:
         # One line, or one noisy picture, says little about the size; the frames beside it say more.
         reach = 2 if reader.ndim == 1 else 1
-        beside = [other for other in range(frame - reach, frame + reach + 1) if other != frame and 0 <= other < reader.count]
+        beside = [
+            other
+            for other in range(frame - reach, frame + reach + 1)
+            if other != frame and 0 <= other < reader.count
+        ]
         best = _best_size(reader, background, [frame, *beside], click)
     if reader.ndim == 3:  # z is seldom sampled like x and y
         flatter = (best.radius * [_RADIUS_RATIO**power, 1, 1] for power in (-6, -4, -2, -1, 2))

@@ -10,19 +10,23 @@ import numpy as np
 
 from ..progress import Reporter
 from .course import Course
+from .paths import SHARED_LOSS
 from .pursuit import Pursuit, follow
 from .trail import Trail, closeness, neighbours
-from .tune import P
+
+_MOST_TURNS = 2
 
 
-def share_out(pursuits: dict[int, Pursuit], fixed: dict[int, Trail], course: Course, reporter: Reporter) -> None:
+def share_out(
+    pursuits: dict[int, Pursuit], fixed: dict[int, Trail], course: Course, reporter: Reporter
+) -> None:
     """Search again for the objects that met, each aware of the others. Those in `fixed` stay as they are.
 
     When two have ended up on one path, either could make way. The one that gains most by it goes first.
     """
     indices = [*pursuits, *fixed]
     trails = [pursuit.trail for pursuit in pursuits.values()] + list(fixed.values())
-    near = neighbours(trails, P.get("near", 1.0))
+    near = neighbours(trails, 1)
     turns = dict.fromkeys(range(len(pursuits)), 0)
     waiting = {place for place in turns if near[place]}
     offers: dict[int, tuple[float, Trail]] = {}
@@ -31,7 +35,9 @@ def share_out(pursuits: dict[int, Pursuit], fixed: dict[int, Trail], course: Cou
         for place in sorted(waiting - set(offers)):
             others = trails[:place] + trails[place + 1 :]
             # How many searches it will take is not known, so the progress creeps towards the end.
-            part = reporter.part(searches / (searches + len(turns)), (searches + 1) / (searches + 1 + len(turns)))
+            part = reporter.part(
+                searches / (searches + len(turns)), (searches + 1) / (searches + 1 + len(turns))
+            )
             trail = follow(pursuits[indices[place]].targets, course, others, part)
             offers[place] = (_score(trail, others) - _score(trails[place], others), trail)
             searches += 1
@@ -39,17 +45,23 @@ def share_out(pursuits: dict[int, Pursuit], fixed: dict[int, Trail], course: Cou
         waiting.remove(place)
         before, trails[place] = trails[place], offers.pop(place)[1]
         turns[place] += 1
-        moved = (np.linalg.norm((before.positions - trails[place].positions) / before.radius, axis=1) > 1) | (before.seen != trails[place].seen)
+        moved = (np.linalg.norm((before.positions - trails[place].positions) / before.radius, axis=1) > 1) | (
+            before.seen != trails[place].seen
+        )
         if moved.sum() > 2:
             for other in turns:
-                touched = np.minimum(closeness(trails[other], before), closeness(trails[other], trails[place]))
-                if other != place and turns[other] < P.get("turns", 2) and (touched[moved] < 1).any():
+                touched = np.minimum(
+                    closeness(trails[other], before), closeness(trails[other], trails[place])
+                )
+                if other != place and turns[other] < _MOST_TURNS and (touched[moved] < 1).any():
                     waiting.add(other)
                     offers.pop(other, None)
     for first in turns:
         for second in near[first]:
             if first < second < len(pursuits):
-                _keep_order(pursuits[indices[first]], pursuits[indices[second]], trails[first], trails[second])
+                _keep_order(
+                    pursuits[indices[first]], pursuits[indices[second]], trails[first], trails[second]
+                )
     for place in turns:
         pursuits[indices[place]] = replace(pursuits[indices[place]], trail=trails[place])
 
@@ -76,4 +88,4 @@ def _keep_order(first: Pursuit, second: Pursuit, one: Trail, other: Trail) -> No
 
 def _score(trail: Trail, others: Sequence[Trail]) -> float:
     apart = np.min([closeness(trail, replace(other, radius=trail.radius)) for other in others], axis=0)
-    return float((trail.gain - P["share"] * np.exp(-(apart**2) / P.get("sw", 1.0)) * trail.gain.clip(0)).sum())
+    return float((trail.gain - SHARED_LOSS * np.exp(-(apart**2)) * trail.gain.clip(0)).sum())

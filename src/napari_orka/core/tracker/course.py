@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import InputError
 from ..frames import Frames
 from ..settings import Point, Settings
-from .tune import P
 
+_DEFAULT_MU = 20.0
 _CLICK_SLACK = 1.0
 """Two clicks on whole pixels can lie this much farther apart than the places they mean."""
 
@@ -38,7 +38,7 @@ class Course:
 
     @property
     def mu(self) -> float:
-        return P["mu"] if self.chosen_mu is None else self.chosen_mu
+        return _DEFAULT_MU if self.chosen_mu is None else self.chosen_mu
 
     @property
     def template_rate(self) -> float:

@@ -29,7 +29,9 @@ _CROP_RADII = 3
 class Extraction:
     """Everything is computed on first use, in all channels and in the data's own units."""
 
-    def __init__(self, reader: Reader, course: Course, trail: Trail, others: Sequence[Trail], static: bool) -> None:
+    def __init__(
+        self, reader: Reader, course: Course, trail: Trail, others: Sequence[Trail], static: bool
+    ) -> None:
         self._reader, self._course = reader, course
         self._trail, self._others, self._static = trail, others, static
 
@@ -67,7 +69,9 @@ class Extraction:
 
     def add_to(self, picture: np.ndarray, frame: int, sign: int) -> None:
         """Add the object to one frame, (channel, *space), or take it away."""
-        if self._trail.seen[frame] and (touched := self._portrait.at(frame, [0] * self._reader.ndim, self._reader.shape)):
+        if self._trail.seen[frame] and (
+            touched := self._portrait.at(frame, [0] * self._reader.ndim, self._reader.shape)
+        ):
             picture[:, *touched[0]] += sign * touched[1] * self._reader.scale
 
     def bounds(self, level: int, k: int, wavelet: str) -> tuple[float, float]:

@@ -6,9 +6,10 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache
 
-import numba
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..kernels import summing_kernel
 
 _TAIL = 2.5
 """A Gaussian is cut off after this many standard deviations."""
@@ -22,42 +23,36 @@ def gaussian_taps(sigma: float) -> np.ndarray:
     return (taps / taps.sum()).astype(np.float32)[None]
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def _filter_axis(values: np.ndarray, taps: np.ndarray, step: int, result: np.ndarray) -> None:
-    """Filter axis 2 of (item, outer, axis, inner), with each item's own row of taps if there are several."""
-    items, outer, length, inner = result.shape
+@summing_kernel
+def _filter_axis(values: np.ndarray, taps: np.ndarray, step: int, inner: int, result: np.ndarray) -> None:
+    """Filter (item, line, place · inner) along its places, with each item's own taps if it has a row."""
+    items, lines, size = result.shape
+    run = np.uint64(size if step == 1 else inner)
     for item in range(items):
         row = taps[item if len(taps) > 1 else 0]
-        for line in range(outer):
-            source, target = values[item, line].ravel(), result[item, line].ravel()
-            if step == 1:
+        for line in range(lines):
+            source, target = values[item, line], result[item, line]
+            for place in range(1 if step == 1 else size // inner):
+                to = np.uint64(place * inner)
                 for tap in range(len(row)):
-                    weight, shifted = row[tap], source[tap * inner :]
-                    for place in range(len(target)):
-                        target[place] += weight * shifted[place]
-            elif inner == 1:
-                for place in range(length):
-                    total, shifted = np.float32(0), source[place * step :]
-                    for tap in range(len(row)):
-                        total += row[tap] * shifted[tap]
-                    target[place] = total
-            else:
-                for place in range(length):
-                    part = target[place * inner :]
-                    for tap in range(len(row)):
-                        weight, shifted = row[tap], source[(place * step + tap) * inner :]
-                        for column in range(inner):
-                            part[column] += weight * shifted[column]
+                    weight, start = row[tap], np.uint64((place * step + tap) * inner)
+                    for at in range(run):
+                        target[to + at] += weight * source[start + at]
 
 
 def _filter_complete(values: np.ndarray, taps: Sequence[np.ndarray], steps: Sequence[int]) -> np.ndarray:
     for axis, (row, step) in enumerate(zip(taps, steps, strict=True), start=values.ndim - len(taps)):
+        # The kernel vectorises along the last axis, which it cannot do while thinning that axis out.
+        swapped = step > 1 and axis == values.ndim - 1
+        if swapped:
+            values, axis = np.ascontiguousarray(values.swapaxes(-1, -2)), axis - 1
         shape = values.shape
-        length = (shape[axis] - row.shape[1]) // step + 1
-        inner = math.prod(shape[axis + 1 :])
-        result = np.zeros((shape[0], math.prod(shape[1:axis]), length, inner), np.float32)
-        _filter_axis(values.reshape(shape[0], -1, shape[axis], inner), row, step, result)
+        length, inner = (shape[axis] - row.shape[1]) // step + 1, math.prod(shape[axis + 1 :])
+        result = np.zeros((shape[0], math.prod(shape[1:axis]), length * inner), np.float32)
+        _filter_axis(values.reshape(*result.shape[:2], -1), row, step, inner, result)
         values = result.reshape(*shape[:axis], length, *shape[axis + 1 :])
+        if swapped:
+            values = np.ascontiguousarray(values.swapaxes(-1, -2))
     return values
 
 
@@ -67,7 +62,7 @@ def filter_box(
     steps: Sequence[int] | None = None,
     least_cover: float = 0.5,
 ) -> np.ndarray:
-    """Correlate the last axes of `values` with one filter each, where it fits whole, at every `step`.
+    """Correlate the spatial axes of (item, channel, *space) with one filter each, where it fits whole, at every `step`.
 
     A filter has one row, or one per item of the first axis, and sums to 1. Missing values are left out and
     the rest reweighted; the result is missing where they carry less than `least_cover` of the filter.
@@ -82,11 +77,13 @@ def filter_box(
     return np.divide(total, cover, out=np.full_like(total, np.nan), where=cover >= least_cover)
 
 
-def blur(values: np.ndarray, sigmas: Sequence[float], least_cover: float = 1e-4) -> np.ndarray:
+def blur(values: np.ndarray, sigmas: Sequence[float]) -> np.ndarray:
     """A Gaussian blur of the last axes that keeps their size and fills small holes."""
     taps = [gaussian_taps(float(sigma)) for sigma in sigmas]
     margins = [(0, 0)] * (values.ndim - len(taps)) + [(row.shape[1] // 2,) * 2 for row in taps]
-    return filter_box(np.pad(values, margins, constant_values=np.nan), taps, least_cover=least_cover)
+    padded = np.pad(values, margins, constant_values=np.nan)
+    blurred = filter_box(padded.reshape(1, -1, *padded.shape[-len(taps) :]), taps, least_cover=1e-4)
+    return blurred.reshape(values.shape)
 
 
 def scaled_distance(size: Sequence[int], centre: Sequence[float], radius: Sequence[float]) -> np.ndarray:
@@ -123,5 +120,6 @@ def robust_deviation(values: np.ndarray) -> float:
 def running_median(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """What is usual about each frame, judged by the `known` frames nearest to it."""
     frames = np.flatnonzero(known)
-    medians = ndimage.median_filter(values[frames], min(15, len(frames)), mode="mirror")
+    half = min(7, len(frames) - 1)
+    medians = np.median(sliding_window_view(np.pad(values[frames], half, "reflect"), 2 * half + 1), axis=1)
     return np.interp(np.arange(len(values)), frames, medians)

@@ -40,14 +40,18 @@ def find_objects(
     wanted = count + _SPARE_CANDIDATES
     found: list[tuple[float, Pursuit]] = []
     tried = 0
-    for strength, point in _promising_points(reader, background, radius, 3 * wanted, reporter.part(0.05, 0.3)):
+    for strength, point in _promising_points(
+        reader, background, radius, 3 * wanted, reporter.part(0.05, 0.3)
+    ):
         if len(found) == wanted or tried == 2 * wanted:
             break
         if len(found) >= count and strength < sorted(merit for merit, _ in found)[-count]:
             break
         if any(_lies_on(point, pursuit.trail) for _, pursuit in found):
             continue
-        part = reporter.part(0.3 + 0.7 * tried / (tried + count), 0.3 + 0.7 * (tried + 1) / (tried + 1 + count))
+        part = reporter.part(
+            0.3 + 0.7 * tried / (tried + count), 0.3 + 0.7 * (tried + 1) / (tried + 1 + count)
+        )
         pursuit = pursue(reader, course, (point,), radius, choice, part)
         tried += 1
         # One bright frame, or a second way onto a path already found, does not make a strong object.
@@ -65,14 +69,18 @@ def find_objects(
 def _lies_on(point: Point, trail: Trail) -> bool:
     frame = int(point[0])
     reach = 4 if len(trail.radius) == 1 else 2.5  # the side lobes of a wavelet are not objects
-    return bool(trail.seen[frame] and np.linalg.norm((trail.positions[frame] - point[1:]) / trail.radius) < reach)
+    return bool(
+        trail.seen[frame] and np.linalg.norm((trail.positions[frame] - point[1:]) / trail.radius) < reach
+    )
 
 
 def _promising_points(
     reader: Reader, background: Background | None, radius: np.ndarray | None, count: int, reporter: Reporter
 ) -> list[tuple[float, Point]]:
     """Up to `count` points from each of a few frames, strongest first."""
-    radii = candidate_radii(reader.shape)[1::2] or candidate_radii(reader.shape) if radius is None else [radius]
+    radii = (
+        candidate_radii(reader.shape)[1::2] or candidate_radii(reader.shape) if radius is None else [radius]
+    )
     frames = spread_frames(reader.count, _FRAMES + 2)
     frames = frames[1:-1] if len(frames) > 2 else frames
     found: list[tuple[float, Point]] = []
@@ -99,6 +107,8 @@ def _blobs(
         plain = blob_map(View(reader.layer(steps), (), 0.4).read(frame, *box), size)[0]
         power = np.minimum(power, 2 * (plain * responses).sum(axis=0).clip(0))
     strength = np.sqrt(np.maximum(power - 9 / math.prod(steps), 1e-3 * power) / window.sum()) * fit
-    tops = np.argwhere((strength == ndimage.maximum_filter(strength, 2 * np.ceil(size).astype(int) + 1)) & (strength > 0))
+    tops = np.argwhere(
+        (strength == ndimage.maximum_filter(strength, 2 * np.ceil(size).astype(int) + 1)) & (strength > 0)
+    )
     tops = tops[np.argsort(-strength[*tops.T], kind="stable")[:count]]
     return [(float(strength[*top]), (frame, *(top * steps).astype(float).tolist())) for top in tops]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..progress import Reporter
 from .blobs import steps_for
@@ -79,11 +79,15 @@ def _fit_lines(values: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, n
     return 1 + change, level
 
 
+def _trend(values: np.ndarray) -> np.ndarray:
+    padded = np.pad(values, min(_TREND_FRAMES, len(values)) // 2, "edge")
+    return np.median(sliding_window_view(padded, len(padded) - len(values) + 1), axis=1)
+
+
 def _steadied(gain: np.ndarray, level: np.ndarray) -> np.ndarray:
     """Keeps the slow trend and what the level confirms, since a passing object can pose as a gain."""
-    size = min(_TREND_FRAMES, len(gain) // 2 * 2 - 1)
-    trend = ndimage.median_filter(gain, size, mode="nearest")
-    flicker = level - ndimage.median_filter(level, size, mode="nearest")
+    trend = _trend(gain)
+    flicker = level - _trend(level)
     slope = np.dot(flicker, gain - trend) / max(np.dot(flicker, flicker), 1e-30)
     confirmed = robust_deviation(gain - trend - slope * flicker) < 0.7 * robust_deviation(gain - trend)
     return trend + slope * flicker if confirmed or np.abs(flicker).max() > 1 else trend

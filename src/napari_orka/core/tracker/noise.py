@@ -32,7 +32,9 @@ class Noise:
         low = np.clip(np.rint(place).astype(int) - half, 0, np.maximum(layer.shape - 2 * half - 1, 0))
         high = np.minimum(low + 2 * half + 1, layer.shape)
         differences = []
-        for first in sorted({min(max(frame + offset, 0), layer.count - 2) for offset in _FRAME_OFFSETS[layer.ndim]}):
+        for first in sorted(
+            {min(max(frame + offset, 0), layer.count - 2) for offset in _FRAME_OFFSETS[layer.ndim]}
+        ):
             reach = np.minimum(np.ceil(limits[first] / view.steps), _LARGEST_SHIFT[layer.ndim]).astype(int)
             earlier = view.read(first, low.tolist(), high.tolist())
             later = view.read(first + 1, (low - reach).tolist(), (high + reach).tolist())

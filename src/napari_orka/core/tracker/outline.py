@@ -44,4 +44,6 @@ def fit_outline(patch: np.ndarray, radius: np.ndarray) -> Outline:
         sums = np.array([matching.match(channel[None], shape, window).ravel() for channel in patch]).T
         return float((matching.response(sums) ** 2).sum() / max(sums[matching.DATA].sum(), 1e-30))
 
-    return max([Outline(), *(Outline(width, angle) for width in _WIDTHS for angle in _DIRECTIONS)], key=explained)
+    return max(
+        [Outline(), *(Outline(width, angle) for width in _WIDTHS for angle in _DIRECTIONS)], key=explained
+    )

@@ -16,7 +16,11 @@ _FRAMES_TO_BEND = 4
 
 
 def place(
-    centres: np.ndarray, visible: np.ndarray, clicks: Sequence[Point], targets: Sequence[Target], course: Course
+    centres: np.ndarray,
+    visible: np.ndarray,
+    clicks: Sequence[Point],
+    targets: Sequence[Target],
+    course: Course,
 ) -> np.ndarray:
     """A click farther from the centre marks another point of the object, and the path follows that point."""
     frames = [int(click[0]) for click in clicks] or [int(visible.argmax())]
@@ -30,7 +34,9 @@ def place(
         positions = centres + course.bridged(offsets, clicked)
         # Where the data still disagrees with a click, the click wins, but only about its own frame.
         offsets[frames] = _unless_within(precision * visible[frames, None], places - positions[frames])
-        untouched = np.convolve(clicked, np.ones(2 * _FRAMES_TO_BEND - 1))[_FRAMES_TO_BEND - 1 :][: len(clicked)] == 0
+        untouched = (
+            np.convolve(clicked, np.ones(2 * _FRAMES_TO_BEND - 1))[_FRAMES_TO_BEND - 1 :][: len(clicked)] == 0
+        )
         positions = positions + course.bridged(offsets, clicked | untouched)
     return course.limited(course.bridged(positions, visible | clicked), frames)
 

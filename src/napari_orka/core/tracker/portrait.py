@@ -52,11 +52,17 @@ class Portrait:
         self._rim = self._distance >= min(0.8 * _REACH[layer.ndim], self._distance.max())
         values = layer.channels * self._distance.size
         self._stretches = stretches(layer.count, values, _OVERLAP)
-        require_memory(24 * values * len(self._stretches[0][0]), "An object of this size", "Give a smaller radius, or bin the data.")
+        require_memory(
+            24 * values * len(self._stretches[0][0]),
+            "An object of this size",
+            "Give a smaller radius, or bin the data.",
+        )
         self._solved: dict[int, np.ndarray] = {}
         self._lock = threading.Lock()
 
-    def at(self, frame: int, low: Sequence[int], size: Sequence[int]) -> tuple[tuple[slice, ...], np.ndarray] | None:
+    def at(
+        self, frame: int, low: Sequence[int], size: Sequence[int]
+    ) -> tuple[tuple[slice, ...], np.ndarray] | None:
         """The part of the box of `size` at `low` that the object touches, and the object there."""
         centre = np.rint(self.positions[frame]).astype(int)
         corner = centre - self.half - low
@@ -91,7 +97,9 @@ class Portrait:
         tube, weights = self._cut(cut), self._weights[cut.start : cut.stop]
         gaps = self._course.gaps[cut.start : cut.stop - 1]
         mu = self._course.chosen_mu or _best_mu(tube[:, :, self._outline > 0.5], gaps, weights)
-        appearance = solve_appearance(tube, mu, gaps, weights)[kept.start - cut.start :][: len(kept)] * self._outline
+        appearance = (
+            solve_appearance(tube, mu, gaps, weights)[kept.start - cut.start :][: len(kept)] * self._outline
+        )
         padded = np.pad(appearance, [(0, 0)] * 2 + [(SHIFT_MARGIN,) * 2] * len(self.half))
         places = self.positions[kept.start : kept.stop]
         return shifted(padded, np.rint(places) - places)
@@ -130,7 +138,9 @@ def _best_mu(values: np.ndarray, gaps: np.ndarray, weights: np.ndarray) -> float
 class Bystander:
     """Another object, as scenery to take out of a view."""
 
-    def __init__(self, background: Background | None, trail: Trail, others: Sequence[Trail], course: Course) -> None:
+    def __init__(
+        self, background: Background | None, trail: Trail, others: Sequence[Trail], course: Course
+    ) -> None:
         self._portrait = cache(lambda layer: Portrait(layer, background, trail, others, course))
 
     def remove(self, values: np.ndarray, layer: Layer, frame: int, low: Sequence[int]) -> None:

@@ -15,12 +15,15 @@ from .background import Background, Occupant
 from .blobs import Blob, find_blob, fit_blob
 from .course import Course
 from .lighting import fit_lighting
+from .paths import HIDING_COST, VANISHING_COST
 from .reader import Reader
 from .search import Search
 from .stillness import meets_still_structure
 from .target import Target, make_target, restudied
 from .trail import Trail
-from .tune import P
+
+_FAINT = 8.0
+"""Below this signal-to-noise ratio, the template is made again from the frames of a first search."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +50,9 @@ def pursue(
     """Follow the object in the plain data, and then, if need be, again without the static background."""
 
     def attempt(background: Background | None, part: Reporter) -> Pursuit:
+        part.report(0)
         targets = _targets(reader, background, course, points, radius)
-        faint = min(target.significance for target in targets) < P["faint"]
+        faint = min(target.significance for target in targets) < _FAINT
         trail = follow(targets, course, (), part.part(0, 0.5 if faint else 1))
         if faint and trail.seen.sum() >= 8:
             targets = tuple(restudied(target, trail, course.limits) for target in targets)
@@ -56,7 +60,9 @@ def pursue(
         return Pursuit(points, targets, trail, background)
 
     plain = attempt(None, reporter.part(0, 0.4))
-    if choice == "none" or (choice == "auto" and not meets_still_structure(plain.target, plain.trail.positions)):
+    if choice == "none" or (
+        choice == "auto" and not meets_still_structure(plain.target, plain.trail.positions)
+    ):
         return plain
     frame, click = int(points[0][0]), np.array(points[0][1:])
     median = Background(fit_lighting(reader, click, plain.trail.radius, reporter.part(0.4, 0.5)))
@@ -87,7 +93,9 @@ def follow(targets: Sequence[Target], course: Course, others: Sequence[Trail], r
         searches[index].follow(stop, reporter.part(done[leg] / done[-1], done[leg + 1] / done[-1]))
         for leg, (index, stop) in enumerate(legs)
     )
-    for (start, stop), forward, backward in zip(itertools.pairwise(clicks), inner[::2], inner[1::2], strict=True):
+    for (start, stop), forward, backward in zip(
+        itertools.pairwise(clicks), inner[::2], inner[1::2], strict=True
+    ):
         leave, join = _best_join(forward, backward, start, stop, course)
         trail.take(forward, slice(start, leave + 1))
         trail.positions[leave + 1 : join] = forward.positions[leave]
@@ -101,13 +109,13 @@ def _best_join(forward: Trail, backward: Trail, start: int, stop: int, course: C
     frames, clock = np.arange(start, stop + 1), course.clock
     before = np.where(forward.seen[frames], np.cumsum(forward.gain[frames]), -np.inf)
     after = np.where(backward.seen[frames], np.cumsum(backward.gain[frames][::-1])[::-1], -np.inf)
-    best, most = (start, stop), 0.0 - P["enter"] - P["stay"] * (stop - start) - 1e3
+    best, most = (start, stop), -np.inf
     lengths = np.unique(np.geomspace(1, stop - start, 96).round().astype(int))
     for length in lengths:
         leave, join = frames[:-length], frames[length:]
         apart = np.abs(backward.positions[join] - forward.positions[leave])
         joinable = (apart <= (clock[join] - clock[leave])[:, None] * course.max_shift + 0.5).all(axis=1)
-        cost = P["stay"] * (length - 1) + P["enter"] * np.linalg.norm(apart / forward.radius, axis=1)
+        cost = HIDING_COST * (length - 1) + VANISHING_COST * np.linalg.norm(apart / forward.radius, axis=1)
         scores = np.where(joinable, before[:-length] + after[length:] - cost, -np.inf)
         if scores.max() > most:
             best, most = (int(leave[scores.argmax()]), int(join[scores.argmax()])), scores.max()
@@ -129,8 +137,9 @@ def _targets(
     radius: np.ndarray | None,
 ) -> tuple[Target, ...]:
     blobs = [_blob(reader, background, point, radius) for point in points]
-    clearest = max(blobs, key=lambda blob: blob.strength)
-    blobs = [_blob(reader, background, point, clearest.radius) for point in points]
+    if len(points) > 1:
+        clearest = max(blobs, key=lambda blob: blob.strength)
+        blobs = [_blob(reader, background, point, clearest.radius) for point in points]
     return tuple(
         make_target(reader, background, int(point[0]), np.array(point[1:]), blob, course.limits)
         for point, blob in zip(points, blobs, strict=True)

@@ -35,7 +35,9 @@ class Layer:
     def __init__(self, reader: Reader, steps: Sequence[int]) -> None:
         self.reader, self.steps = reader, np.array(steps)
         self.count, self.channels, self.ndim = reader.frames.count, reader.channels, len(steps)
-        self.shape = tuple(math.ceil(size / step) for size, step in zip(reader.frames.shape, steps, strict=True))
+        self.shape = tuple(
+            math.ceil(size / step) for size, step in zip(reader.frames.shape, steps, strict=True)
+        )
         self._steps = tuple(steps)
         self._taps = [gaussian_taps(ANTIALIAS * step * (step > 1)) for step in steps]
         self._tile = [max(_TILE[self.ndim] // step, 4) for step in steps]
@@ -49,7 +51,9 @@ class Layer:
             if max(self._steps) == 1:
                 self.reader.paste(frame, window, target)
             else:
-                self.reader.store.paste((self, frame), self._tile, partial(self._thin_out, frame), window, target)
+                self.reader.store.paste(
+                    (self, frame), self._tile, partial(self._thin_out, frame), window, target
+                )
         return values
 
     def _thin_out(self, frame: int, window: Window) -> np.ndarray:
@@ -65,21 +69,28 @@ class Reader:
     """Gives `(data − centre) / scale` per channel, at any resolution.
 
     `scale` is about the channel's noise, so that units do not matter and a noisy channel counts for less.
+    With `unmix`, channels that repeat each other are recombined so that they do not.
     """
 
-    def __init__(self, frames: Frames, channel: int | None = None, store: TileStore | None = None) -> None:
+    def __init__(
+        self, frames: Frames, channel: int | None = None, store: TileStore | None = None, unmix: bool = True
+    ) -> None:
         self.frames, self.store = frames, store or TileStore()
         self.count, self.shape, self.ndim = frames.count, frames.shape, frames.ndim
         self.channels = frames.channels if channel is None else 1
         self._chosen = slice(None) if channel is None else slice(channel, channel + 1)
-        self.centre, self.scale = self._levels(channel)
+        sample = self._sample()
+        self.centre, self.scale = self._levels(sample, channel)
+        self._unmixing = _unmixing(sample / self.scale) if unmix and self.channels > 1 else None
         self._layers: dict[tuple[int, ...], Layer] = {}
         self._frames_per_read = _frames_per_read(frames)
         self.full = self.layer([1] * frames.ndim)
 
     def all_channels(self) -> Reader:
-        """The reader for measuring, which sees the channels that were not followed too."""
-        return self if self.channels == self.frames.channels else Reader(self.frames, None, self.store)
+        """The reader for measuring, which sees every channel, each as it is."""
+        if self.channels == self.frames.channels and self._unmixing is None:
+            return self
+        return Reader(self.frames, None, self.store, unmix=False)
 
     def layer(self, steps: Sequence[int] | np.ndarray) -> Layer:
         key = tuple(map(int, steps))
@@ -91,13 +102,15 @@ class Reader:
             target[...] = raw
             target -= self.centre.astype(np.float32)
             target /= self.scale.astype(np.float32)
-            return
-        with np.errstate(all="ignore"):
-            values = raw.astype(np.float64, order="C")
-            values[np.isinf(values)] = np.nan
-            values -= self.centre
-            values /= self.scale
-            np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE, out=target, casting="same_kind")
+        else:
+            with np.errstate(all="ignore"):
+                values = raw.astype(np.float64, order="C")
+                values[np.isinf(values)] = np.nan
+                values -= self.centre
+                values /= self.scale
+                np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE, out=target, casting="same_kind")
+        if self._unmixing is not None:
+            target[...] = np.einsum("ij,j...->i...", self._unmixing, target)
 
     def _raw(self, frame: int, window: Window) -> np.ndarray:
         frames, count = self.frames, self._frames_per_read
@@ -110,8 +123,8 @@ class Reader:
         self.store.paste(group, [_TILE[self.ndim]] * self.ndim, load, window, raw, item)
         return raw
 
-    def _levels(self, channel: int | None) -> tuple[np.ndarray, np.ndarray]:
-        centre, scale = _centre_and_scale(self._sample())
+    def _levels(self, sample: np.ndarray, channel: int | None) -> tuple[np.ndarray, np.ndarray]:
+        centre, scale = _centre_and_scale(sample)
         if not scale.any():
             centre, scale = self._levels_of_sparse_data(channel)
         per_channel = (-1, *(1,) * self.ndim)
@@ -141,9 +154,29 @@ def _frames_per_read(frames: Frames) -> int:
     chunks = getattr(frames.source, "chunksize", None) or getattr(frames.source, "chunks", None)
     if frames.ndim == 1:
         return _MOST_FRAMES_PER_READ
-    if isinstance(chunks, tuple) and len(chunks) > frames.time_axis and isinstance(chunks[frames.time_axis], int):
+    if (
+        isinstance(chunks, tuple)
+        and len(chunks) > frames.time_axis
+        and isinstance(chunks[frames.time_axis], int)
+    ):
         return min(max(chunks[frames.time_axis], 1), _MOST_FRAMES_PER_READ)
     return 1
+
+
+def _unmixing(sample: np.ndarray) -> np.ndarray | None:
+    """Red, green and blue mostly repeat the brightness, which would drown the colour that tells objects apart.
+
+    This matrix goes most of the way to making the channels of (frame, channel, *space) independent.
+    """
+    with np.errstate(all="ignore"):
+        steps = np.moveaxis(np.diff(sample), 1, 0).reshape(sample.shape[1], -1)
+    steps = steps[:, np.isfinite(steps).all(axis=0)].clip(-100, 100)
+    products = steps @ steps.T
+    powers, directions = np.linalg.eigh(products)
+    if powers[-1] <= 1.5 * products.diagonal().max():
+        return None
+    gains = (powers.clip(0) / powers[-1] + 0.01) ** -0.35 / np.sqrt(len(powers))
+    return ((directions * gains) @ directions.T).astype(np.float32)
 
 
 def _centre_and_scale(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

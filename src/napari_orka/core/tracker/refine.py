@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +12,11 @@ from ..graph import anchored_search
 from ..progress import Reporter
 from ..pyramid import interpolate_correlations
 from .course import Course
+from .filters import running_median
 from .pursuit import Pursuit
 from .scoring import Tables, score_tube, tube_window
 from .smoothing import Smoothed, smooth_path
-from .tune import P
-from .view import View
-from .filters import running_median
+from .view import Scenery, View
 from .visibility import judge
 
 _MOST_WINDOW_SAMPLES = 5000
@@ -38,7 +37,14 @@ class Refined:
 
 
 def refine(
-    pursuit: Pursuit, scenery, crowded: np.ndarray, course: Course, k: int, upsampling: int, wavelet: str, reporter: Reporter
+    pursuit: Pursuit,
+    scenery: Sequence[Scenery | None],
+    crowded: np.ndarray,
+    course: Course,
+    k: int,
+    upsampling: int,
+    wavelet: str,
+    reporter: Reporter,
 ) -> Iterator[Refined]:
     """Each level doubles the resolution and moves every frame by at most one of its own samples."""
     target, trail = pursuit.target, pursuit.trail
@@ -54,7 +60,7 @@ def refine(
     view = View(target.view.layer, scenery, target.view.smoothing)
     for level in range(coarsest, -upsampling - 1, -1):
         grid = np.minimum(2.0**level, target.view.steps)
-        finer = View(view.layer.reader.layer(np.maximum(grid, 1)), scenery, P["rsmooth"] * (grid <= 1))
+        finer = View(view.layer.reader.layer(np.maximum(grid, 1)), scenery, 0.5 * (grid <= 1))
         if level == coarsest or (level >= 0 and tube_window(finer, target).size <= _MOST_WINDOW_SAMPLES):
             view = view if level == coarsest else finer
             part = reporter.share(coarsest - level, coarsest + 1)
@@ -70,7 +76,9 @@ def refine(
         path = np.rint(path / grid) * grid
         offsets, objective = _search_level(tables, weight, prior, origin, path, grid, view.steps, wavelet)
         path = path + offsets * grid
-        yield Refined(level, path, objective, visible, confidence, min((coarsest - level + 1) / (coarsest + 1), 1))
+        yield Refined(
+            level, path, objective, visible, confidence, min((coarsest - level + 1) / (coarsest + 1), 1)
+        )
 
 
 def _trust(variance: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -78,7 +86,9 @@ def _trust(variance: np.ndarray, seen: np.ndarray) -> np.ndarray:
     return np.minimum(3 * running_median(size, seen) / size, 1)
 
 
-def _measure(tables: Tables, view: View, radius: np.ndarray, visible: np.ndarray):
+def _measure(
+    tables: Tables, view: View, radius: np.ndarray, visible: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What turns each frame's correlation into a log-likelihood; the peak's offset; and its precision."""
     count, ndim = len(tables.own), tables.own.ndim - 1
     reach, frames = tables.own.shape[1] // 2, np.arange(count)
@@ -98,8 +108,8 @@ def _measure(tables: Tables, view: View, radius: np.ndarray, visible: np.ndarray
     usual = running_median(misfit, visible)
     typical = np.median(curvature[visible], axis=0)
     excess = np.maximum(misfit - 2 * usual - 0.02, 0)
-    scatter = 2 * np.maximum(misfit, usual) / (samples * height) * P.get("rs", 1.0)
-    weight = visible / (scatter + P["rex"] * excess * np.mean(typical * (radius / view.steps) ** 2))
+    scatter = 2 * np.maximum(misfit, usual) / (samples * height)
+    weight = visible / (scatter + excess * np.mean(typical * (radius / view.steps) ** 2))
     return weight, offsets * view.steps, weight[:, None] * np.minimum(curvature, 2 * typical) / view.steps**2
 
 

@@ -15,10 +15,12 @@ from .reader import spread_frames
 from .target import Target
 from .templates import centred, energy, round_part, turned, turned_window
 from .tube import cut_tube, stretches
-from .tune import P
 from .view import View
 
 _ANCHOR_FRAMES = 48
+_ANCHOR_SHARE = 0.5
+_ROUND = 0.8
+"""From this share of its energy an object is taken to be round, which gives it a centre that cannot drift."""
 _OVERLAP = 16
 
 
@@ -39,11 +41,18 @@ class Tables:
 
 def tube_window(view: View, target: Target) -> np.ndarray:
     radius = target.radius * target.view.steps / view.steps * target.reach
-    return target.outline.window(radius, P["rflat"], P["rend"], view.layer.shape)
+    return target.outline.window(radius, 1, 2, view.layer.shape)
 
 
 def score_tube(
-    view: View, target: Target, positions: np.ndarray, angles: np.ndarray, weights: np.ndarray, course: Course, k: int, reporter: Reporter
+    view: View,
+    target: Target,
+    positions: np.ndarray,
+    angles: np.ndarray,
+    weights: np.ndarray,
+    course: Course,
+    k: int,
+    reporter: Reporter,
 ) -> Tables:
     """`weights` says how far each frame can be trusted to show the object alone."""
     count, ndim = positions.shape
@@ -66,11 +75,19 @@ def score_tube(
         for frame in kept:
             part.report(0.4 + 0.6 * (frame - kept.start) / len(kept))
             row = frame - cut.start
-            found = matching.match(tube[row], turned(templates[row], angles[frame]), turned_window(window, angles[frame]))
+            found = matching.match(
+                tube[row], turned(templates[row], angles[frame]), turned_window(window, angles[frame])
+            )
             own[frame], sums[:, frame] = matching.correlation(found), found[middle]
             for lag in range(1, min(k, row) + 1):
-                pairs[frame, lag - 1] = matching.correlation(matching.match(tube[row], turned(patches[row - lag], angles[frame]), turned_window(window, angles[frame])))
-            band[frame] = (1 - P["beta"]) * shares[row, 1:] / max(1 - shares[row, 0], 1e-6)
+                pairs[frame, lag - 1] = matching.correlation(
+                    matching.match(
+                        tube[row],
+                        turned(patches[row - lag], angles[frame]),
+                        turned_window(window, angles[frame]),
+                    )
+                )
+            band[frame] = (1 - _ANCHOR_SHARE) * shares[row, 1:] / max(1 - shares[row, 0], 1e-6)
     return Tables(own, pairs, band, sums, window)
 
 
@@ -81,10 +98,21 @@ def _left_out(patches: np.ndarray, appearance: np.ndarray, own_share: np.ndarray
 
 
 def _upright(patches: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    return np.array([turned(patch, -angle) for patch, angle in zip(patches, angles, strict=True)]) if angles.any() else patches
+    return (
+        np.array([turned(patch, -angle) for patch, angle in zip(patches, angles, strict=True)])
+        if angles.any()
+        else patches
+    )
 
 
-def _anchor(view: View, target: Target, positions: np.ndarray, angles: np.ndarray, weights: np.ndarray, window: np.ndarray) -> np.ndarray:
+def _anchor(
+    view: View,
+    target: Target,
+    positions: np.ndarray,
+    angles: np.ndarray,
+    weights: np.ndarray,
+    window: np.ndarray,
+) -> np.ndarray:
     """The object over the whole path. U alone would follow a path that slowly slides off the object."""
     good = np.flatnonzero(weights >= 0.5 * weights.max())
     good = good[spread_frames(len(good), _ANCHOR_FRAMES)]
@@ -92,11 +120,13 @@ def _anchor(view: View, target: Target, positions: np.ndarray, angles: np.ndarra
     mean = centred(tube, window).sum(axis=0) / np.maximum(np.count_nonzero(~np.isnan(tube), axis=0), 1)
     mean = centred(mean, window)
     even = centred(round_part(mean, target.radius * target.view.steps / view.steps), window)
-    return even if energy(even, window) > P["rround"] * energy(mean, window) else mean
+    return even if energy(even, window) > _ROUND * energy(mean, window) else mean
 
 
 def _drawn_to(anchor: np.ndarray, templates: np.ndarray, window: np.ndarray) -> np.ndarray:
     flat = templates.reshape(len(templates), -1)
     weights = np.broadcast_to(window, anchor.shape).ravel()
     size = np.sqrt((flat**2 @ weights) / max(float(anchor.ravel() ** 2 @ weights), 1e-30))
-    return ((1 - P["beta"]) * flat + P["beta"] * size[:, None] * anchor.ravel()).reshape(templates.shape)
+    return ((1 - _ANCHOR_SHARE) * flat + _ANCHOR_SHARE * size[:, None] * anchor.ravel()).reshape(
+        templates.shape
+    )

@@ -1,253 +1,205 @@
 """The coarse search: ORKA's K = ∞ recursion, pruned to a beam of paths.
 
 A⁻¹ is semiseparable, so a frame's correlations with all earlier frames sum to one correlation with a running
-template. Each path in the beam carries its own, with its own belief about the motion. Scores are
-log-likelihood ratios against there being no object.
+template. Each path in the beam carries its own, with its own belief about the motion.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..progress import Reporter
 from . import matching, motion
 from .course import Course
-from .matching import BEND, CURVATURE, PLACE, RESPONSE, SIMILARITY, STRENGTH
+from .matching import Peak
+from .paths import Path, Scorer, Sighting
 from .target import Target
 from .templates import cut_out, learned, turned, turned_window
 from .trail import Trail
-from .tune import P
+
+BEAM_WIDTH = 10
+BEAM_DEPTH = 30.0
+"""A path is dropped when it is this far behind the best."""
 
 _PEAKS_PER_PATH = 4
+_SURE_GAIN = 3.5
+"""After a frame this good, the object is not also supposed to be hidden."""
+_LAG_GROWTH = 0.1
+"""A path that is behind falls further behind, so that a crossing is settled by what happens at the crossing,
+not by which of the two objects looks better for the rest of the movie."""
+_LEASH = 1.2
+"""In radii: how far from where it is expected a hidden object is looked for, besides two frames' moves."""
+_COASTING = 0.95
+_SLOW_START = 10
 _TURN = 0.25
 _SPINS = [sign * step * math.pi / 6 for step in range(1, 6) for sign in (1, -1)]
 
 
-@dataclass(slots=True)
-class Sighting:
-    """One frame of one path, in samples of the view. An unseen object keeps the place where it last was."""
+class _Picture(NamedTuple):
+    """The part of one frame that the beam can reach."""
 
-    before: Sighting | None
-    place: np.ndarray
-    variance: np.ndarray
-    angle: float = 0.0
-    seen: bool = True
-    gain: float = 0.0
-    odds: float = 0.0
-
-
-@dataclass(slots=True)
-class _Path:
-    last: Sighting
-    score: float
-    motion: np.ndarray
-    memory: np.ndarray
-    mismatch: float = 0.15
-    """1 − similarity, as it usually is on this path."""
-    sightings: int = 1
-    trust: float = 0.0
-    """How far the last frame shows the object alone. It is learned from only if the path survives."""
-    unseen: float = 0.0
-    """For how long the object has not been seen, in typical gaps."""
-    missed: int = 0
-    """In how many of those frames there was data."""
-    crowding: float = 0.0
-    """How much worse than usual the match is, or lately was: a sign of something else in the window."""
-    brightness: float = 1e-9
+    frame: int
+    gap: float
+    values: np.ndarray
+    low: np.ndarray
 
 
 class Search:
     """Follows a target away from its click. `others` are objects that lay claim to the data too."""
 
     def __init__(self, target: Target, course: Course, others: Sequence[Trail] = ()) -> None:
-        self._target, self._course, self._steps = target, course, target.view.steps
-        self._max_shift = course.max_shift / self._steps
-        self._half = np.array(target.window.shape) // 2
-        self._last_sample = np.array(target.view.layer.shape) - 1.0
-        self._leash = self._max_shift + P["cap"] * target.radius
-        # A rival is expected in every `cell`; noise offers one in every patch of the object's size.
-        own_cell = float(np.prod(2 * target.radius))
-        self._cell = max(own_cell, float(np.prod(2 * self._max_shift + 1)) / 2)
-        self._noise_rivals = math.log(self._cell / own_cell)
+        self._target, self._course = target, course
+        self._max_shift = course.max_shift / target.view.steps
+        self._scorer = Scorer(target, self._max_shift, others)
+        self._half = [size // 2 for size in target.window.shape]
+        self._last_sample = [size - 1 for size in target.view.layer.shape]
         self._noise_energy = target.noise_variance * float(target.window.sum()) * len(target.template)
-        self._claims = [np.where(o.seen[:, None], o.positions, np.inf) / (self._steps * target.radius) for o in others]
-        self._claims = np.stack(self._claims, axis=1) if others else None
+        self._velocity_unit = 0.2 * self._max_shift + 1e-9
 
     def follow(self, stop: int, reporter: Reporter) -> Trail:
         """The best path from the click up to and including the frame `stop`; other frames stay unseen."""
-        target, gaps = self._target, self._course.gaps
+        target, gaps, steps = self._target, self._course.gaps, self._target.view.steps
         click = Sighting(None, target.place, (0.1 * target.radius) ** 2)
-        memory = np.array([target.template, target.anchor])
-        beam = [_Path(click, 0.0, motion.start(click.place, click.variance, self._max_shift), memory, brightness=target.significance * target.noise_response + 1e-9, sightings=target.frames_studied)]
+        state = motion.start(click.place, click.variance, self._max_shift)
+        beam = [Path(click, 0.0, state, np.array([target.template, target.anchor]), target.frames_studied)]
         direction = 1 if stop >= target.frame else -1
         frames = range(target.frame + direction, stop + direction, direction)
         for done, frame in enumerate(frames):
             reporter.report(done / len(frames))
             beam = self._advance(beam, frame, float(gaps[frame - (direction > 0)]))
-        trail = Trail.empty(len(gaps) + 1, target.radius * self._steps)
+        trail = Trail.empty(len(gaps) + 1, target.radius * steps)
         sighting: Sighting | None = beam[0].last
         for frame in [*reversed(frames), target.frame]:
             assert sighting is not None
             trail.positions[frame], trail.variance[frame] = sighting.place, sighting.variance
             trail.seen[frame], trail.angles[frame] = sighting.seen, sighting.angle
             trail.gain[frame], trail.odds[frame] = sighting.gain, sighting.odds
-            sighting.before, sighting = None, sighting.before  # a long chain would be freed by recursion
-        trail.positions *= self._steps
-        trail.variance *= self._steps**2
+            sighting = sighting.before
+        trail.positions *= steps
+        trail.variance *= steps**2
         return trail
 
-    def _advance(self, beam: list[_Path], frame: int, gap: float) -> list[_Path]:
-        target = self._target
-        gates = np.empty((len(beam), 2, len(self._half)), int)
-        expected = []
-        for path, gate in zip(beam, gates, strict=True):
-            path.motion = motion.predict(path.motion, gap, self._max_shift, P["persist"] if path.missed else 1.0, P["switch"])
-            expected.append(motion.summary(path.motion)[:, 0])
-            gate[:] = self._gate(path, expected[-1], gap)
-        low = gates[:, 0].min(axis=0) - self._half
-        region = target.view.read(frame, low.tolist(), (gates[:, 1].max(axis=0) + self._half).tolist())
-        blank = not np.fmax.reduce(region, axis=None) > np.fmin.reduce(region, axis=None)
-        options: dict[tuple[int, ...], _Path] = {}
-        floor = -math.inf
-        for path, (first, last), place in zip(beam, gates, expected, strict=True):
-            block = region[:, *map(slice, (first - self._half - low).tolist(), (last + self._half - low).tolist())]
-            angle, peaks = self._peaks(block, path, thorough=path.score > beam[0].score - P["thor"])
-            peaks[:, PLACE : PLACE + len(low)] += first
-            best = -math.inf
-            for child in self._sightings(path, angle, self._likeliest(peaks, place), region, low, frame, gap, floor):
-                best = max(best, child.last.gain)
-                heading = motion.summary(child.motion)[:, 1] / (P["vkey"] * self._max_shift + 1e-9)
-                _offer(options, (1, *map(round, child.last.place.tolist()), *map(round, heading.tolist())), child)
-            floor = max(floor, path.score + best - P["margin"])
-            if best < P["sure"]:
-                _offer(options, (0, *map(round, (2 * place / target.radius).tolist())), _unseen(path, gap, blank))
-        return self._survivors(list(options.values()), region, low)
-
-    def _survivors(self, options: list[_Path], region: np.ndarray, low: np.ndarray) -> list[_Path]:
-        options.sort(key=lambda path: -path.score)
-        lead, window = options[0].score, self._target.window
-        beam = [path for path in options[: int(P["beam"])] if path.score > lead - P["margin"]]
+    def _advance(self, beam: list[Path], frame: int, gap: float) -> list[Path]:
         for path in beam:
-            if path.last.seen:
-                path.score -= min(P["disc"] * (lead - path.score), P["tax"])
-                patch = cut_out(region, path.last.place - low, window.shape, path.last.angle)
-                rate = path.trust * max(self._course.template_rate, 1 / path.sightings)
-                path.memory = learned(path.memory, patch, window, rate, path.trust / (path.sightings + P["n0"]), P["pull"])
-        return beam
+            path.motion = motion.predict(path.motion, gap, self._max_shift, _COASTING if path.missed else 1.0)
+        gates = [self._gate(path, gap) for path in beam]
+        low = [min(first for first, _ in axis) for axis in zip(*gates, strict=True)]
+        high = [max(last for _, last in axis) for axis in zip(*gates, strict=True)]
+        picture = _Picture(frame, gap, self._target.view.read(frame, low, high), np.array(low, float))
+        # Paths that have come to the same state share a future, so only the best of each is kept.
+        options: dict[tuple[int, ...], Path] = {}
+        floor = -math.inf
+        for path, gate in zip(beam, gates, strict=True):
+            children = self._children(path, picture, gate, floor, leading=path.score > beam[0].score - 4)
+            for child in children:
+                floor = max(floor, child.score - BEAM_DEPTH)
+                key = self._state_of(child)
+                if key not in options or child.score > options[key].score:
+                    options[key] = child
+        return self._survivors(list(options.values()), picture)
 
-    def _gate(self, path: _Path, expected: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
-        """The box of places to try, with a rim of one."""
-        reach = self._max_shift * (path.unseen + gap) + 0.5 + np.sqrt(path.last.variance)
-        first, last = path.last.place - reach, path.last.place + reach
-        if path.unseen:
-            leash, middle = self._leash + self._max_shift * gap, np.minimum(np.maximum(expected, first), last)
-            first, last = np.maximum(first, middle - leash), np.minimum(last, middle + leash)
-        first = np.minimum(np.maximum(first, -1), self._last_sample)
-        last = np.maximum(np.minimum(last, self._last_sample + 1), 0)
-        return np.rint(first) - 1, np.rint(last) + 2
+    def _gate(self, path: Path, gap: float) -> list[tuple[int, int]]:
+        """Per axis, the samples that the windows of all places worth trying cover, with a rim of one."""
+        gate = []
+        for place, variance, expected, limit, radius, half, end in zip(
+            path.last.place.tolist(),
+            path.last.variance.tolist(),
+            motion.place(path.motion).tolist(),
+            self._max_shift.tolist(),
+            self._target.radius.tolist(),
+            self._half,
+            self._last_sample,
+            strict=True,
+        ):
+            reach = limit * (path.unseen + gap) + 0.5 + math.sqrt(variance)
+            first, last = place - reach, place + reach
+            if path.unseen:
+                leash, middle = limit * (1 + gap) + _LEASH * radius, min(max(expected, first), last)
+                first, last = max(first, middle - leash), min(last, middle + leash)
+            first, last = min(max(first, -1), end), max(min(last, end + 1), 0)
+            gate.append((round(first) - 1 - half, round(last) + 2 + half))
+        return gate
 
-    def _peaks(self, block: np.ndarray, path: _Path, thorough: bool) -> tuple[float, np.ndarray]:
+    def _children(
+        self, path: Path, picture: _Picture, gate: list[tuple[int, int]], floor: float, leading: bool
+    ) -> list[Path]:
+        scorer, expected, children = self._scorer, motion.place(path.motion), []
+        axes = list(zip(gate, picture.low.tolist(), strict=True))
+        block = picture.values[:, *(slice(first - int(low), last - int(low)) for (first, last), low in axes)]
+        corner = np.array([first + half for (first, _), half in zip(gate, self._half, strict=True)], float)
+        heading, peaks = self._peaks(block, corner, path, leading)
+        if len(peaks) > _PEAKS_PER_PATH:
+            apart = (np.array([peak.place for peak in peaks]) - expected) / (
+                self._max_shift + self._target.radius
+            )
+            merit = [peak.similarity for peak in peaks] - 0.2 * np.linalg.norm(apart, axis=1)
+            peaks = [peaks[index] for index in np.argsort(-merit)[:_PEAKS_PER_PATH]]
+        for peak in peaks:
+            angle, alike = heading, peak.similarity
+            if self._target.can_turn and path.score + scorer.evidence(peak, alike + 0.2) > floor:
+                angle, alike = self._best_turn(path, picture, peak, heading)
+            hopeful = path.score + scorer.evidence(peak, alike) > floor
+            if hopeful and (child := scorer.seen(path, peak, alike, angle, picture.frame, picture.gap)):
+                children.append(child)
+        if all(child.last.gain < _SURE_GAIN for child in children):
+            values = picture.values
+            blank = not np.fmax.reduce(values, axis=None) > np.fmin.reduce(values, axis=None)
+            outside = any(
+                not 0 <= x <= end for x, end in zip(expected.tolist(), self._last_sample, strict=True)
+            )
+            children.append(scorer.unseen(path, picture.gap, blank, outside))
+        return children
+
+    def _peaks(
+        self, block: np.ndarray, corner: np.ndarray, path: Path, leading: bool
+    ) -> tuple[float, list[Peak]]:
         """The peaks at the path's angle; or at the best of all angles, if the object may have spun round."""
+        target = self._target
 
-        def at(turn: float) -> tuple[float, float, np.ndarray]:
+        def at(turn: float) -> tuple[float, float, list[Peak]]:
             angle = path.last.angle + turn
-            template, window = turned(path.memory[0], angle), turned_window(self._target.window, angle)
-            peaks = matching.peaks(block, template, window, self._noise_energy)
-            return peaks[:, SIMILARITY].max(initial=0) - P["spin"] * abs(turn), angle, peaks
+            sums = matching.match(block, turned(path.memory[0], angle), turned_window(target.window, angle))
+            peaks = matching.peaks(sums, corner, self._noise_energy, 1.2 * target.noise_response)
+            return max((peak.similarity for peak in peaks), default=0) - 0.05 * abs(turn), angle, peaks
 
-        best = at(0)
-        if self._target.can_turn and thorough and best[0] < min(1 - 2 * path.mismatch, 0.85):
+        best = at(0.0)
+        if target.can_turn and leading and best[0] < min(1 - 2 * path.mismatch, 0.85):
             best = max([best, *map(at, _SPINS)], key=lambda option: option[0])
         return best[1:]
 
-    def _likeliest(self, peaks: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        peaks = peaks[peaks[:, RESPONSE] > 1.2 * self._target.noise_response]
-        if len(peaks) <= _PEAKS_PER_PATH:
-            return peaks
-        apart = (peaks[:, PLACE : PLACE + len(expected)] - expected) / (self._max_shift + self._target.radius)
-        return peaks[np.argsort(0.2 * np.sqrt((apart**2).sum(axis=1)) - peaks[:, SIMILARITY])[:_PEAKS_PER_PATH]]
-
-    def _sightings(
-        self, path: _Path, heading: float, peaks: np.ndarray, region: np.ndarray, low: np.ndarray, frame: int, gap: float, floor: float
-    ) -> Iterator[_Path]:
-        target, ndim = self._target, len(low)
-        reachable = math.prod((2 * self._max_shift * (path.unseen + gap) + 1).tolist())
-        for peak in peaks:
-            place, angle, alike = peak[PLACE : PLACE + ndim], heading, float(peak[SIMILARITY])
-            if target.can_turn and path.score + self._evidence(peak, alike + 0.2) > floor:
-                angle, alike = self._best_turn(path, angle, region, place - low, alike)
-            evidence = self._evidence(peak, alike)
-            if path.score + evidence < floor:
-                continue
-            shared = 0.0
-            if self._claims is not None:
-                shared = math.exp(-((self._claims[frame] - place / target.radius) ** 2).sum(axis=1).min() / P.get("sw", 1.0))
-            excess = max(1 - alike - P["exk"] * path.mismatch - 0.02 - P["exn"] * target.noise_response / peak[STRENGTH], P["mem"] * path.crowding, 0.0)
-            scatter = P["rbase"] * (1.02 - alike) / 3 + (target.noise_response / peak[RESPONSE]) ** 2
-            variance = np.minimum(P["rk"] * scatter / peak[CURVATURE : CURVATURE + ndim], target.radius**2)
-            variance += min(P["excess"] * (excess + P["shv"] * shared), P["vcap"]) * target.radius**2
-            state, density, highest = motion.observe(path.motion, place, variance)
-            density = (1 - P["tail"]) * density + P["tail"] / reachable
-            prior = math.log(density / (highest + 1 / self._cell))
-            prior -= P["dim"] * max(math.log(path.brightness / peak[RESPONSE] / 1.5), 0)
-            prior -= P["turn"] * abs(angle - path.last.angle)
-            score = path.score + evidence + prior - P["share"] * shared * max(evidence + prior, 0)
-            count = path.sightings + 1
-            yield _Path(
-                Sighting(path.last, place, variance, angle, True, evidence + prior, self._odds(peak, density)),
-                score,
-                state,
-                path.memory,
-                mismatch=path.mismatch + max(0.05, 1 / count) * (1 - alike - path.mismatch),
-                sightings=count,
-                brightness=path.brightness + 0.03 * (peak[RESPONSE] - path.brightness),
-                crowding=excess,
-                trust=(1 - shared) / (1 + (excess / 0.1) ** 2),
-            )
-
-    def _against_noise(self, peak: np.ndarray) -> float:
-        noise = self._target.noise_response
-        usual = min(max(peak[STRENGTH] / noise, P["z0"]), 4.0)
-        return usual * (peak[RESPONSE] / noise - usual / 2)
-
-    def _odds(self, peak: np.ndarray, density: float) -> float:
-        """The likelihood ratio against noise, averaged over where the object was expected (Laplace's method).
-
-        In noise that ratio has mean 1 on every frame, so no path can collect much of it, however it is found.
-        """
-        sharpness = max((peak[RESPONSE] / self._target.noise_response) ** 2, P["z0"] ** 2)
-        widths = (2 * math.pi / (sharpness * bend) for bend in peak[BEND : BEND + len(self._half)].tolist())
-        return self._against_noise(peak) + math.log(min(density * math.sqrt(math.prod(widths)), 1))
-
-    def _evidence(self, peak: np.ndarray, alike: float) -> float:
-        """The object must be told from other structure and from noise; whichever is harder counts."""
-        from_noise = self._against_noise(peak) - self._noise_rivals
-        return min(from_noise, P["n"] * math.log((1 - P["s0"] + P["eps"]) / (1 - min(alike, 1) + P["eps"])))
-
-    def _best_turn(self, path: _Path, angle: float, region: np.ndarray, centre: np.ndarray, alike: float) -> tuple[float, float]:
-        window = self._target.window
+    def _best_turn(self, path: Path, picture: _Picture, peak: Peak, angle: float) -> tuple[float, float]:
+        """The angle near `angle` that fits best, by a damped parabola, and the similarity there."""
+        window, centre = self._target.window, peak.place - picture.low
 
         def similarity(turn: float) -> float:
-            return matching.similarity(cut_out(region, centre, window.shape, angle + turn), path.memory[0], window)
+            patch = cut_out(picture.values, centre, window.shape, angle + turn)
+            return matching.similarity(patch, path.memory[0], window)
 
         before, here, after = similarity(-_TURN), similarity(0), similarity(_TURN)
-        bend = max(2 * here - before - after, abs(after - before) / 5, 0) + P["stiff"]
+        bend = max(2 * here - before - after, abs(after - before) / 5) + 0.01
         turn = _TURN * (after - before) / (2 * bend)
         better = similarity(turn) - here
-        return (angle + turn, min(alike + better, 1)) if better > 0 else (angle, alike)
+        return (angle + turn, min(peak.similarity + better, 1)) if better > 0 else (angle, peak.similarity)
 
+    def _state_of(self, path: Path) -> tuple[int, ...]:
+        if not path.last.seen:
+            return (0, *map(round, (2 * motion.place(path.motion) / self._target.radius).tolist()))
+        velocity = motion.velocity(path.motion) / self._velocity_unit
+        return (1, *map(round, path.last.place.tolist()), *map(round, velocity.tolist()))
 
-def _unseen(path: _Path, gap: float, blank: bool) -> _Path:
-    cost = 0.0 if blank else P["stay"] if path.missed else P["enter"]
-    last = Sighting(path.last, path.last.place, path.last.variance, path.last.angle, False, -cost)
-    return _Path(last, path.score - cost, path.motion, path.memory, path.mismatch, path.sightings, 0.0, path.unseen + gap, path.missed + (not blank), path.crowding, path.brightness)
-
-
-def _offer(options: dict[tuple[int, ...], _Path], key: tuple[int, ...], path: _Path) -> None:
-    """Paths that have come to the same state share a future, so only the best is kept."""
-    if key not in options or path.score > options[key].score:
-        options[key] = path
+    def _survivors(self, options: list[Path], picture: _Picture) -> list[Path]:
+        options.sort(key=lambda path: -path.score)
+        lead, window = options[0].score, self._target.window
+        beam = [path for path in options[:BEAM_WIDTH] if path.score > lead - BEAM_DEPTH]
+        for path in beam:
+            if path.last.seen:
+                path.score -= _LAG_GROWTH * (lead - path.score)
+                patch = cut_out(picture.values, path.last.place - picture.low, window.shape, path.last.angle)
+                rate = path.trust * max(self._course.template_rate, 1 / path.sightings)
+                slow_rate = path.trust / (path.sightings + _SLOW_START)
+                path.memory = learned(path.memory, patch, window, rate, slow_rate)
+        return beam

@@ -77,7 +77,9 @@ def _smooth_axis(measured: np.ndarray, precision: np.ndarray, gaps: np.ndarray) 
     return np.array([origin + path / np.sqrt(unit), origin + expected / np.sqrt(unit), stiffness * unit])
 
 
-def _most_likely(rows: np.ndarray, values: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray, float]:
+def _most_likely(
+    rows: np.ndarray, values: np.ndarray, weights: np.ndarray
+) -> tuple[float, np.ndarray, float]:
     """Twice the log marginal likelihood, the smoothed path, and the variance that gives them."""
     penalty, best = _penalty(rows, len(values)), (-np.inf, values, _LIVELINESS[-1])
     volume = 2 * np.log(np.abs(rows[:, 0])).sum()

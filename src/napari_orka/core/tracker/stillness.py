@@ -8,10 +8,11 @@ from .background import Occupant
 from .filters import blur, finite_median
 from .reader import spread_frames
 from .target import Target
-from .tune import P
 
 _FRAMES = 13
 _MOST_PLACES = 12
+_STILL, _STILL_BESIDE = 0.38, 0.3
+"""How much static structure varies at most, relative to its strength: with the object in view, and without."""
 
 
 def meets_still_structure(target: Target, positions: np.ndarray) -> bool:
@@ -34,10 +35,8 @@ def meets_still_structure(target: Target, positions: np.ndarray) -> bool:
         sums[1] += _variation(stack, radius)
     varying, standing, count = sums.T
     ratio = varying / np.maximum(standing, 1e-30)
-    strength = (standing / np.maximum(count, 1e-30)) / np.abs(target.template).max()
-    if P.get("debug"):
-        print(f"[{ratio[0]:.2f} {ratio[1]:.2f} {strength[1]:.2f}]", end="")
-    return bool(ratio[0] < P["still"] or (ratio[1] < P["still2"] and strength[1] > 0.1))
+    strength = (standing / np.maximum(count, 1e-30)) / max(float(np.abs(target.template).max()), 1e-30)
+    return bool(ratio[0] < _STILL or (ratio[1] < _STILL_BESIDE and strength[1] > 0.1))
 
 
 def _variation(stack: np.ndarray, radius: np.ndarray) -> tuple[float, float, float]:

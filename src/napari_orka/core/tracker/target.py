@@ -15,9 +15,13 @@ from .reader import ANTIALIAS, Reader
 from .templates import centred, cut_out, energy, round_part
 from .trail import Trail
 from .tube import cut_tube
-from .tune import P
 from .view import View
 
+_WINDOW = (0.8, 1.8)
+"""In radii: where the window starts to fall, and where it ends."""
+_WAVELET_REACH = 2.0
+_ROUND = 0.7
+"""An object is round if this share of its energy is the same in every direction."""
 _LEAST_TURNING_RADIUS = 4.5
 _LEAST_ENERGY_KEPT = 0.4
 _FRAMES_TO_STUDY = 40
@@ -53,17 +57,32 @@ class Target:
 
 
 def make_target(
-    reader: Reader, background: Background | None, frame: int, click: np.ndarray, blob: Blob, limits: np.ndarray
+    reader: Reader,
+    background: Background | None,
+    frame: int,
+    click: np.ndarray,
+    blob: Blob,
+    limits: np.ndarray,
 ) -> Target:
     """The target at the coarsest resolution that still shows the object."""
-    views, steps = [], steps_for(blob.radius, P["samples"])
-    while not views or (views[-1].steps.max() > 1 and np.prod(4 * blob.radius / steps) <= _MOST_WINDOW_SAMPLES):
-        wanted = np.clip(blob.radius / steps / P["smooth"], 0.4, 0.8 if not views else 0.5)
-        views.append(View(reader.layer(steps), [background], np.sqrt(np.maximum(wanted**2 - (ANTIALIAS * (steps > 1)) ** 2, 0))))
+    views, steps = [], steps_for(blob.radius)
+    while not views or (
+        views[-1].steps.max() > 1 and np.prod(4 * blob.radius / steps) <= _MOST_WINDOW_SAMPLES
+    ):
+        wanted = np.clip(blob.radius / steps / 5, 0.4, 0.8 if not views else 0.5)
+        views.append(
+            View(
+                reader.layer(steps),
+                [background],
+                np.sqrt(np.maximum(wanted**2 - (ANTIALIAS * (steps > 1)) ** 2, 0)),
+            )
+        )
         steps = np.maximum(steps // 2, 1)
     # Smoothing erases a fine texture or an oscillation, which may be all that there is to follow.
     powers = [_power(view, frame, blob, limits) for view in views] if len(views) > 1 else [1.0]
-    view = next(view for view, power in zip(views, powers, strict=True) if power >= _LEAST_ENERGY_KEPT * max(powers))
+    view = next(
+        view for view, power in zip(views, powers, strict=True) if power >= _LEAST_ENERGY_KEPT * max(powers)
+    )
     return _target_in(view, frame, click, blob.centre, blob.radius, limits)
 
 
@@ -78,10 +97,18 @@ def restudied(target: Target, trail: Trail, limits: np.ndarray) -> Target:
         return np.divide(np.nansum(tube, axis=0), count, out=np.full_like(tube[0], np.nan), where=count > 0)
 
     reach = _reach(mean(_context(radius)), radius) if len(radius) == 1 else 1.0
-    window = target.outline.window(radius * reach, P["flat"], P["end"], view.layer.shape)
+    window = target.outline.window(radius * reach, *_WINDOW, view.layer.shape)
     noise = Noise.about(view, target.frame, target.place, np.array(window.shape) // 2, limits)
     template = sum(_split(mean(window.shape), radius, window, noise.variance / len(frames)))
-    return replace(target, reach=reach, window=window, template=template, anchor=template, noise_response=noise.response(template, window), frames_studied=len(frames))
+    return replace(
+        target,
+        reach=reach,
+        window=window,
+        template=template,
+        anchor=template,
+        noise_response=noise.response(template, window),
+        frames_studied=len(frames),
+    )
 
 
 def sample_patch(view: View, frame: int, place: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
@@ -91,7 +118,7 @@ def sample_patch(view: View, frame: int, place: np.ndarray, size: tuple[int, ...
 
 def _power(view: View, frame: int, blob: Blob, limits: np.ndarray) -> float:
     """The mean square in the window, less what noise would give even on a bad day."""
-    window = Outline().window(blob.radius / view.steps, P["flat"], P["end"], view.layer.shape)
+    window = Outline().window(blob.radius / view.steps, *_WINDOW, view.layer.shape)
     place = np.rint(blob.centre / view.steps)
     patch = centred(sample_patch(view, frame, place, window.shape), window)
     noise = Noise.about(view, frame, place, np.zeros(len(place), int), limits)
@@ -103,14 +130,14 @@ def _target_in(
 ) -> Target:
     radius, place, shape = full_radius / view.steps, centre / view.steps, view.layer.shape
     reach = _reach(sample_patch(view, frame, place, _context(radius)), radius) if len(radius) == 1 else 1.0
-    window = Outline().window(radius * reach, P["flat"], P["end"], shape)
+    window = Outline().window(radius * reach, *_WINDOW, shape)
     noise = Noise.about(view, frame, place, np.array(window.shape) // 2, limits)
     patch = sample_patch(view, frame, place, window.shape)
     even, rest = _split(patch, radius, window, noise.variance)
     roundness = energy(even, window) / max(energy(even + rest, window), 1e-30)
     may_turn = len(radius) == 2 and full_radius[0] == full_radius[1] >= _LEAST_TURNING_RADIUS
     outline = fit_outline(patch, radius) if may_turn and roundness < 0.9 else Outline()
-    is_round = roundness > P["round"] and outline.width > 0.5
+    is_round = roundness > _ROUND and outline.width > 0.5
     if is_round:
         outline = Outline()
     elif np.abs(centre - click).max() > 1.5:
@@ -118,7 +145,7 @@ def _target_in(
         place = click / view.steps
         patch = sample_patch(view, frame, place, window.shape)
         outline = fit_outline(patch, radius) if may_turn else outline
-    window = outline.window(radius * reach, P["flat"], P["end"], shape)
+    window = outline.window(radius * reach, *_WINDOW, shape)
     even, rest = _split(patch, radius, window, noise.variance)
     return Target(
         view,
@@ -130,13 +157,15 @@ def _target_in(
         can_turn=may_turn and not is_round,
         window=window,
         template=even + rest,
-        anchor=even + (P["rest%d" % min(len(radius), 2)] if is_round else 1) * rest,
+        anchor=even + (0.3 if is_round else 1) * rest,
         noise_variance=noise.variance,
         noise_response=noise.response(even + rest, window),
     )
 
 
-def _split(patch: np.ndarray, radius: np.ndarray, window: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+def _split(
+    patch: np.ndarray, radius: np.ndarray, window: np.ndarray, noise: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The round part, which averages the noise away, and as much of the rest as is not noise."""
     even = round_part(patch, radius)
     rest = centred(patch - even, window)
@@ -158,4 +187,4 @@ def _reach(profiles: np.ndarray, radius: np.ndarray) -> float:
         sides = lobes[half - near : half].min(), lobes[half + 1 : half + near + 1].min()
         if not (max(sides) < -0.1 * lobes[half] and sum(sides) < -0.4 * lobes[half] < 0):
             return 1.0
-    return P["osc"]
+    return _WAVELET_REACH

@@ -9,6 +9,9 @@ import numpy as np
 from ..kernels import as_volumes, kernel
 from .filters import scaled_distance
 
+_PULL = 0.5
+"""Left to itself, a running template slides off its object, or learns a neighbour by heart."""
+
 
 def centred(patch: np.ndarray, window: np.ndarray) -> np.ndarray:
     """Without each channel's mean under the window, and 0 where missing. Leading axes are kept apart."""
@@ -44,7 +47,7 @@ def cut_out(region: np.ndarray, centre: np.ndarray, size: tuple[int, ...], angle
     """The patch of `size` about `centre` in (channel, *space), as seen by a camera turned by `angle`."""
     patch = np.empty((len(region), *size), np.float32)
     z, y, x = [0.0] * (3 - len(size)) + centre.tolist()
-    _cut_out(as_volumes(region), z, y, x, angle, as_volumes(patch))
+    _cut_out(as_volumes(region), z, y, x, float(angle), as_volumes(patch))
     return patch
 
 
@@ -61,12 +64,12 @@ def turned_window(window: np.ndarray, angle: float) -> np.ndarray:
 
 
 def learned(
-    memory: np.ndarray, patch: np.ndarray, window: np.ndarray, rate: float, slow_rate: float, pull: float
+    memory: np.ndarray, patch: np.ndarray, window: np.ndarray, rate: float, slow_rate: float
 ) -> np.ndarray:
     """`memory` after one more frame. It holds the running template, and the slow one that it is drawn to."""
     flat = (2, len(patch), -1)
     result = memory.copy()
-    _learn(result.reshape(flat), patch.reshape(flat[1:]), window.ravel(), rate, slow_rate, pull)
+    _learn(result.reshape(flat), patch.reshape(flat[1:]), window.ravel(), rate, slow_rate)
     return result
 
 
@@ -88,16 +91,18 @@ def _cut_out(region: np.ndarray, z: float, y: float, x: float, angle: float, pat
                 for channel in range(channels):
                     value = 0.0 if inside else np.nan
                     for plane in range(a, a + 1 + (fz > 0) if inside else a):
-                        upper = (1 - fx) * region[channel, plane, b, c] + fx * region[channel, plane, b, right]
-                        lower = (1 - fx) * region[channel, plane, below, c] + fx * region[channel, plane, below, right]
+                        upper = (1 - fx) * region[channel, plane, b, c] + fx * region[
+                            channel, plane, b, right
+                        ]
+                        lower = (1 - fx) * region[channel, plane, below, c] + fx * region[
+                            channel, plane, below, right
+                        ]
                         value += (1 - fz if plane == a else fz) * ((1 - fy) * upper + fy * lower)
                     patch[channel, i, j, k] = value
 
 
 @kernel
-def _learn(
-    memory: np.ndarray, patch: np.ndarray, window: np.ndarray, rate: float, slow_rate: float, pull: float
-) -> None:
+def _learn(memory: np.ndarray, patch: np.ndarray, window: np.ndarray, rate: float, slow_rate: float) -> None:
     channels, size = patch.shape
     # The slow template lends its shape, not its brightness, so that a fading object is still followed.
     cross, norm = 0.0, 1e-30
@@ -115,5 +120,5 @@ def _learn(
         for i in range(size):
             running, slow = memory[0, c, i], brightness * memory[1, c, i]
             seen = patch[c, i] - offset / total if patch[c, i] == patch[c, i] else running
-            memory[0, c, i] = running + rate * ((1 - pull) * seen + pull * slow - running)
+            memory[0, c, i] = running + rate * ((1 - _PULL) * seen + _PULL * slow - running)
             memory[1, c, i] = slow + slow_rate * (seen - slow)

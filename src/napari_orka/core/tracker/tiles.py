@@ -81,7 +81,9 @@ class TileStore:
         tiles = {}
         for index in missing:
             places = zip(index, spans, tile_size, strict=True)
-            tiles[index] = block[:, :, *(slice((i - s.start) * n, (i - s.start + 1) * n) for i, s, n in places)].copy()
+            tiles[index] = block[
+                :, :, *(slice((i - s.start) * n, (i - s.start + 1) * n) for i, s, n in places)
+            ].copy()
         with self._lock:
             for index, tile in tiles.items():
                 if (name, index) not in self._tiles:

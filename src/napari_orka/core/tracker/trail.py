@@ -29,7 +29,15 @@ class Trail:
     @classmethod
     def empty(cls, count: int, radius: np.ndarray) -> Trail:
         shape = (count, len(radius))
-        return cls(np.zeros(shape), np.ones(shape), np.zeros(count), np.zeros(count, bool), np.zeros(count), np.zeros(count), radius)
+        return cls(
+            np.zeros(shape),
+            np.ones(shape),
+            np.zeros(count),
+            np.zeros(count, bool),
+            np.zeros(count),
+            np.zeros(count),
+            radius,
+        )
 
     @classmethod
     def of(cls, path: ObjectPath) -> Trail:
@@ -53,7 +61,9 @@ def neighbours(trails: Sequence[Trail], reach: float) -> list[list[int]]:
     high = np.array([trail.positions.max(axis=0) + reach * trail.radius / 2 for trail in trails])
     found: list[list[int]] = [[] for _ in trails]
     for index, trail in enumerate(trails):
-        for other in np.flatnonzero(((low[:index] <= high[index]) & (high[:index] >= low[index])).all(axis=1)):
+        for other in np.flatnonzero(
+            ((low[:index] <= high[index]) & (high[:index] >= low[index])).all(axis=1)
+        ):
             if closeness(trail, trails[other]).min() < reach:
                 found[index].append(int(other))
                 found[other].append(index)

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
 from . import matching
 from .filters import running_median
 from .trail import Trail
-from .tune import P
 
 _SWITCH = 4.0
 """The log-likelihood that it costs to appear or to vanish."""
@@ -18,9 +16,11 @@ _FAINTEST = 0.35
 _FAINTEST_SEEN = 0.2
 _LEAST_CORRELATION = 0.3
 _SHORT_GAP = 5
-_NOISE_PEAK = 2.6
-"""In standard deviations, what a search that picks the best of many places gets out of noise alone."""
-_LEAST_SCORE = 12.0
+_CLEAR = 5.0
+"""A signal-to-noise ratio that speaks for itself, even in a single frame."""
+_LEAST_ODDS = 12.0
+_NOISE_DOUBT = 0.5
+"""Taken off each frame's odds, since the noise is itself only an estimate."""
 
 
 def judge(
@@ -34,21 +34,25 @@ def judge(
     # Beside another object the picture says little either way.
     evidence[crowded] = np.maximum(evidence[crowded], -0.25)
     evidence[trail.seen & (crowded | (significance > _FAINTEST_SEEN * usual))] = _SWITCH
-    evidence[trail.seen & (significance > 2 * _NOISE_PEAK) & (evidence > 0)] = _MOST_EVIDENCE
-    has_data = (sums[matching.COVER] >= matching.LEAST_COVER) & (sums[matching.DATA] > 1e-6 * sums[matching.TEMPLATE])
+    evidence[trail.seen & (significance > _CLEAR) & (evidence > 0)] = _MOST_EVIDENCE
+    has_data = (sums[matching.COVER] >= matching.LEAST_COVER) & (
+        sums[matching.DATA] > 1e-6 * sums[matching.TEMPLATE]
+    )
     possible = inside & has_data
     visible = _likeliest(np.where(possible, evidence, 0)) & possible
-    visible &= _beyond_noise(visible, trail, significance)
+    visible = _beyond_noise(visible, trail)
     quality = alike.clip(0, 1) * (1 - np.exp(-((significance.clip(0) / 3) ** 2)))
     return visible, np.where(visible, 0.3 + 0.7 * quality, 0.3 * quality * possible)
 
 
-def _beyond_noise(visible: np.ndarray, trail: Trail, significance: np.ndarray) -> np.ndarray:
-    """A stretch is real if its frames are stronger than noise peaks, or line up better than those would."""
-    stretches, count = ndimage.label(ndimage.maximum_filter1d(visible, _SHORT_GAP + 1))
-    score = np.bincount(stretches, trail.odds - P['om'] * trail.seen, count + 1)
-    if P.get("dbg2") and count: print(f"[{score[1:].max():.0f} {np.bincount(stretches)[1:].max()}]", end="")
-    return (score > _LEAST_SCORE)[stretches]
+def _beyond_noise(visible: np.ndarray, trail: Trail) -> np.ndarray:
+    """Keeps the stretches whose odds against noise are more than a search could find in noise alone."""
+    frames = np.flatnonzero(visible)
+    stretch = np.cumsum(np.diff(frames, prepend=0) > _SHORT_GAP + 1)
+    odds = np.bincount(stretch, (trail.odds - _NOISE_DOUBT * trail.seen)[frames])
+    kept = np.zeros(len(visible), bool)
+    kept[frames] = odds[stretch] > _LEAST_ODDS
+    return kept
 
 
 def _likeliest(evidence: np.ndarray) -> np.ndarray:
