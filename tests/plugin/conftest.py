@@ -101,7 +101,7 @@ def user(request):
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
         pytest.fail("A viewer needs a display. Use scripts/test, which provides one.", pytrace=False)
     viewer = request.getfixturevalue("make_napari_viewer")(show=True)
-    viewer.window.resize(1366, 740)
+    viewer.window.resize(1100, 600)  # small, because a virtual screen is drawn in software
     made = User(viewer, request.getfixturevalue("qtbot"))
     yield made
     if hasattr(viewer.window, "_qt_window"):

@@ -25,9 +25,7 @@ def test_track_is_the_default_and_advanced_is_folded(user):
     assert warm_up.cache_info().misses == 1
 
 
-@pytest.mark.parametrize("theme", ["dark", "light"])
-def test_the_sample_opens_with_a_result_that_fits_a_laptop(user, theme):
-    user.viewer.theme = theme
+def test_the_sample_opens_with_a_result_that_fits_a_laptop(user):
     launch.start(user.viewer, user.widget, None)
     user.wait()
     truth = synthetic.microscopy_movie().paths
@@ -36,8 +34,10 @@ def test_the_sample_opens_with_a_result_that_fits_a_laptop(user, theme):
     user.qtbot.wait(50)
     assert user.widget.scroll_area.widget().minimumSizeHint().width() <= 340
     assert user.widget.scroll_area.widget().sizeHint().height() <= 720
-    lightness = np.mean(user.widget.objects.plot.canvas.figure.get_facecolor()[:3])
-    assert (lightness > 0.5) == (theme == "light")
+    figure = user.widget.objects.plot.canvas.figure
+    assert max(figure.get_facecolor()[:3]) < 0.5
+    user.viewer.theme = "light"
+    assert min(figure.get_facecolor()[:3]) > 0.5
 
 
 @pytest.mark.parametrize("method", ["multiresolution", "original"])
@@ -60,10 +60,14 @@ def test_a_published_method_splits_its_path_where_it_wraps(user, method):
 def test_a_rerun_replaces_its_layers_but_not_the_users(user, two_spots):
     movie, paths = two_spots
     user.viewer.add_image(movie, name="m")
-    user.run((0, *paths[0, 0]))
+    user.run((0, *paths[0, 0]), (0, *paths[1, 0]))
     names, layers = user.names, user.viewer.layers
+    for layer in layers[1:]:
+        layer.visible = False
     user.run((0, *paths[1, 0]))
     assert user.names == names
+    assert not layers["m outline"].visible
+    assert not user.widget.controls.is_warning
     np.testing.assert_allclose(layers["m paths"].data[0], paths[1], atol=0.5)
 
     layers["m object"].name = "mine"
@@ -101,6 +105,14 @@ def test_residual_and_crop_come_on_request_and_all_follow_the_source(user, two_s
     width = layers["m paths"].edge_width[0]
     user.viewer.scene.camera.zoom *= 10
     user.qtbot.waitUntil(lambda: layers["m paths"].edge_width[0] < width / 3, timeout=20_000)
+
+
+def test_the_chosen_layer_stays_chosen_when_layers_are_renamed(user, two_spots):
+    first, second = (user.viewer.add_image(two_spots[0], name=name) for name in "ab")
+    second.name = "a"
+    first.name = "c"
+    assert user.widget.data.layer.value is first
+    assert user.widget.data.layer.current_choice == "c"
 
 
 def test_a_4d_layer_is_asked_about(user, two_spots):

@@ -169,7 +169,10 @@ class ResultLayers:
             # Removing a layer takes napari half a second, and would lose the user's display settings.
             layer = old
             layer.metadata = options["metadata"]
+            # A hidden layer keeps its old slice, whose indices napari then applies to the new data.
+            was_visible, layer.visible = layer.visible, layer.visible or spec.kind != "image"
             _refill(layer, spec)
+            layer.visible = was_visible
             _place(layer, spec.placement.on(source))
         else:
             if old is not None:

@@ -78,11 +78,12 @@ class SeedPoints:
         numbers = [*self._numbers()[others], *numbers]
         positions = np.reshape([point[1:] for point in points], (-1, len(self._source.roles.space)))
         added = self._source.to_layer([point[0] for point in points], positions)
-        self._layer.selected_data = set()
+        self._layer.selected_data, self._layer.visible = set(), True
         self._layer.data = np.concatenate([self._layer.data[others], added])
         self._set_numbers(np.array(numbers, int), np.array(texts, object))
 
     def remove_object(self, number: int) -> None:
+        self._layer.visible = True
         self._layer.remove([row for row in self._rows() if self._numbers()[row] == number])
 
     def renumber(self, new_numbers: Mapping[int, int]) -> None:

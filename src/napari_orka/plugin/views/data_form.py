@@ -18,7 +18,7 @@ from ..layers import mark_of
 from ..roles import Role, Roles
 from ..source import Choice, could_be_channels, layer_shape, opened_together, shown_indices
 from ..wording import NO_IMAGE
-from .fields import Section, button, choice, column, form, note, tip
+from .fields import Section, button, choice, column, form, named, note, tip
 from .units_form import UnitsForm
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class DataForm:
         self._has_channels = True
         self._is_filling = False
         self.layer = choice(
-            "Layer", "The movie, stack, kymograph or section.", lambda _: self._layer_choices()
+            "Layer", "The movie, stack, kymograph or section.", lambda _: named(self.images())
         )
         self.follow = choice(
             "Follow along",
@@ -209,9 +209,6 @@ class DataForm:
         mine, theirs = mark_of(self._layer), mark_of(other)
         together = mine.outcome is theirs.outcome if mine and theirs else opened_together(self._layer, other)
         return self._ticked.get(other, together)
-
-    def _layer_choices(self) -> list[tuple[str, Image]]:
-        return [(layer.name, layer) for layer in self.images()]
 
     def _axis_choices(self) -> list[tuple[str, int]]:
         if self._layer is None or self.roles is None:

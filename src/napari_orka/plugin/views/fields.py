@@ -47,6 +47,12 @@ def choice(label: str, tooltip: str, choices: Any, **options: Any) -> ComboBox:
     return box
 
 
+def named(layers: Sequence[Any]) -> list[tuple[str, Any]]:
+    """Layers as choices. magicgui needs distinct texts, and during a renaming two layers can share a name."""
+    names = [layer.name for layer in layers]
+    return [(layer.name + " " * names[:index].count(layer.name), layer) for index, layer in enumerate(layers)]
+
+
 def count(label: str, tooltip: str, least: int, most: int) -> ComboBox:
     """A whole number, or `AUTOMATIC`."""
     return choice(label, tooltip, [("automatic", AUTOMATIC), *((str(n), n) for n in range(least, most + 1))])

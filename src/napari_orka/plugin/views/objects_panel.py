@@ -14,7 +14,7 @@ from ...io.motion import motion_of
 from ..drawings import COLOURS, colour_of
 from ..pictures import PICTURES
 from ..request import Outcome
-from .fields import button, choice, column, note, row, tip
+from .fields import button, choice, column, named, note, row, tip
 from .plots import Chart, Curve, TimePlot, time_label
 from .units_form import symbol
 
@@ -93,9 +93,7 @@ class ObjectsPanel(QWidget):
             box.setToolTip(tip(_PICTURE_TIPS[name]))
             box.setChecked(name == "object")
             box.toggled.connect(self.wanted_changed)
-        self.target = choice(
-            "", "An image or labels of the same shape.", lambda _: [(x.name, x) for x in other_layers()]
-        )
+        self.target = choice("", "An image or labels of the same shape.", lambda _: named(other_layers()))
         self.apply = button("Apply to", "Undo the same drift in this layer.")
         self._boxes_row = row(note("Layers:"), *self.boxes.values())
         self._apply_row = row(self.apply, self.target)
