@@ -52,9 +52,15 @@ class Row:
 
 
 def measure(task: str, cache: Path | None = None, **arguments: Any) -> Figures:
-    """One of `tasks.py`, with `cache` as numba's. Unless it times itself, its whole process is timed."""
+    """One of `tasks.py`, compiling into `cache`. Unless it times itself, its whole process is timed."""
     command = [sys.executable, str(Path(__file__).with_name("tasks.py")), task, json.dumps(arguments)]
-    environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+    environment = dict(os.environ)
+    if cache:
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        environment |= {
+            "NUMBA_CACHE_DIR": str(cache / "kernels"),
+            "PYTHONPYCACHEPREFIX": str(cache / "bytecode"),
+        }
     start = time.perf_counter()
     output = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
     return {"seconds": time.perf_counter() - start, **json.loads(output.splitlines()[-1])}

@@ -7,6 +7,7 @@ before the clock starts. `error` is the root mean square distance from the true 
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -133,11 +134,13 @@ def phase_cross_correlation(scene: str) -> Figures:
 
 
 def pystackreg(scene: str) -> Figures:
-    """Against frame 0, which is more accurate on these data than against the previous frame."""
+    """Against the previous frame. Against frame 0 it loses the specimen once that has drifted far."""
     from pystackreg import StackReg
 
     data, paths = load(scene)
-    seconds, matrices = timed(lambda: StackReg(StackReg.TRANSLATION).register_stack(data, reference="first"))
+    registration = StackReg(StackReg.TRANSLATION)
+    warnings.filterwarnings("ignore", "Detected axis")
+    seconds, matrices = timed(lambda: registration.register_stack(data, reference="previous"))
     return {"seconds": seconds, "error": distance(matrices[:, [1, 0], 2], paths[0])}
 
 
