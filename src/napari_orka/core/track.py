@@ -147,8 +147,8 @@ class _Run:
         reporter.part(0, 0, "Starting").report(0)
         pursuits = self._search(reporter.part(0, 0.55, "Searching"))
         fixed = {index: Trail.of(path) for index, path in self._known.items()}
-        share_out(pursuits, fixed, self._course, reporter.part(0.55, 0.7, "Telling objects apart"))
-        paths = {**self._known, **self._refine(pursuits, fixed, reporter.part(0.7, 1, "Refining"))}
+        share_out(pursuits, fixed, self._course, reporter.part(0.55, 0.65, "Telling objects apart"))
+        paths = {**self._known, **self._refine(pursuits, fixed, reporter.part(0.65, 1, "Refining"))}
         trails = [Trail.of(paths[index]) for index in range(self._count)]
         objects, extractions = [], []
         for index, near in enumerate(neighbours(trails, 2 * _IN_VIEW)):
@@ -176,10 +176,11 @@ class _Run:
         settings = self._settings
         wanted = [index for index in range(self._count) if index not in self._known]
         if wanted and settings.seeds is None:
+            known = [Trail.of(path) for path in self._known.values()]
             found = find_objects(
-                self._reader, self._course, self._count, self._radius, settings.background, reporter
+                self._reader, self._course, len(wanted), self._radius, settings.background, known, reporter
             )
-            return {index: found[index] for index in wanted}
+            return dict(zip(wanted, found, strict=True))
         return {
             index: pursue(
                 self._reader,

@@ -13,13 +13,13 @@ from ..bounds import error_bounds
 from ..lazy import LazyStack
 from ..progress import SILENT
 from ..pyramid import halve
-from .background import FOOTPRINT, Background, Occupant
+from .background import FOOTPRINT, Background
 from .course import Course
 from .filters import finite_median, scaled_distance
 from .lighting import fit_lighting
 from .portrait import Portrait
 from .reader import Reader
-from .trail import Trail
+from .trail import Trail, crowding
 from .tube import cut_tube, stretches
 from .view import View
 
@@ -74,6 +74,12 @@ class Extraction:
         ):
             picture[:, *touched[0]] += sign * touched[1] * self._reader.scale
 
+    def repeats(self, earlier: Sequence[Extraction]) -> bool:
+        """Whether this is one of those objects over again, as when it was clicked twice."""
+        near = {id(trail) for trail in self._others}
+        same = crowding(self._trail, [one._trail for one in earlier if id(one._trail) in near], 0.5)
+        return bool(self._trail.seen.any() and same[self._trail.seen].mean() > 0.9)
+
     def bounds(self, level: int, k: int, wavelet: str) -> tuple[float, float]:
         """The paper's two error bounds, for the tube about the path at one level, summed over channels."""
         reader, course, total = self._reader, self._course, np.zeros(2)
@@ -93,7 +99,7 @@ class Extraction:
             return None
         trail = self._trail
         lighting = fit_lighting(self._reader, trail.positions[trail.seen.argmax()], trail.radius, SILENT)
-        return Background(lighting, Occupant(trail.positions, trail.radius))
+        return Background(lighting, [trail, *self._others])
 
     @cached_property
     def _portrait(self) -> Portrait:
@@ -138,9 +144,11 @@ def float_type(reader: Reader) -> np.dtype:
 
 
 def residual(reader: Reader, extractions: Sequence[Extraction]) -> LazyStack:
+    distinct = [one for index, one in enumerate(extractions) if not one.repeats(extractions[:index])]
+
     def compute(frame: int) -> np.ndarray:
         picture = reader.frames.frame(frame).astype(float_type(reader))
-        for extraction in extractions:
+        for extraction in distinct:
             extraction.add_to(picture, frame, -1)
         return picture
 

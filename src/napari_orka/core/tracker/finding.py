@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from .course import Course
 from .lighting import fit_lighting
 from .pursuit import Pursuit, pursue
 from .reader import Reader, spread_frames
-from .trail import Trail, closeness
+from .trail import Trail, crowding
 from .view import View
 
 _FRAMES = 7
@@ -30,9 +31,10 @@ def find_objects(
     count: int,
     radius: np.ndarray | None,
     choice: BackgroundChoice,
+    known: Sequence[Trail],
     reporter: Reporter,
 ) -> list[Pursuit]:
-    """The `count` strongest objects, strongest first. If there are fewer, the rest are never seen."""
+    """The `count` strongest objects besides the `known`, in order. If there are fewer, the rest are unseen."""
     background = None
     if choice != "none":
         middle, nothing = np.array(reader.shape) / 2, np.ones(reader.ndim)
@@ -41,13 +43,14 @@ def find_objects(
     found: list[tuple[float, Pursuit]] = []
     tried = 0
     for strength, point in _promising_points(
-        reader, background, radius, 3 * wanted, reporter.part(0.05, 0.3)
+        reader, background, radius, 3 * wanted + len(known), reporter.part(0.05, 0.3)
     ):
         if len(found) == wanted or tried == 2 * wanted:
             break
         if len(found) >= count and strength < sorted(merit for merit, _ in found)[-count]:
             break
-        if any(_lies_on(point, pursuit.trail) for _, pursuit in found):
+        trails = [*known, *(pursuit.trail for _, pursuit in found)]
+        if any(_lies_on(point, trail) for trail in trails):
             continue
         part = reporter.part(
             0.3 + 0.7 * tried / (tried + count), 0.3 + 0.7 * (tried + 1) / (tried + 1 + count)
@@ -55,7 +58,7 @@ def find_objects(
         pursuit = pursue(reader, course, (point,), radius, choice, part)
         tried += 1
         # One bright frame, or a second way onto a path already found, does not make a strong object.
-        repeated = np.any([closeness(pursuit.trail, other.trail) < 1 for _, other in found], axis=0)
+        repeated = crowding(pursuit.trail, trails, 1)
         found.append((strength * float(np.mean(pursuit.trail.seen & ~repeated)), pursuit))
     if not found:
         middle = (0, *((size - 1) / 2 for size in reader.shape))
@@ -82,7 +85,7 @@ def _promising_points(
         candidate_radii(reader.shape)[1::2] or candidate_radii(reader.shape) if radius is None else [radius]
     )
     frames = spread_frames(reader.count, _FRAMES + 2)
-    frames = frames[1:-1] if len(frames) > 2 else frames
+    frames = frames[1:-1] if len(frames) > _FRAMES else frames
     found: list[tuple[float, Point]] = []
     for done, frame in enumerate(frames.tolist()):
         for size in radii:

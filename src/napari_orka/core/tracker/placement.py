@@ -31,6 +31,7 @@ def place(
         precision = np.maximum(_CLICK_PRECISION, targets[0].radius * targets[0].view.steps / 4)
         offsets = np.zeros_like(centres)
         offsets[frames] = _unless_within(precision, places - [one.place * one.view.steps for one in targets])
+        offsets[[frame for frame, one in zip(frames, targets, strict=True) if one.frame != frame]] = 0
         positions = centres + course.bridged(offsets, clicked)
         # Where the data still disagrees with a click, the click wins, but only about its own frame.
         offsets[frames] = _unless_within(precision * visible[frames, None], places - positions[frames])

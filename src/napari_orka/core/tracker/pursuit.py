@@ -11,7 +11,7 @@ import numpy as np
 from ..progress import Reporter
 from ..settings import Background as BackgroundChoice
 from ..settings import Point
-from .background import Background, Occupant
+from .background import Background
 from .blobs import Blob, find_blob, fit_blob
 from .course import Course
 from .lighting import fit_lighting
@@ -21,6 +21,7 @@ from .search import Search
 from .stillness import meets_still_structure
 from .target import Target, make_target, restudied
 from .trail import Trail
+from .view import View
 
 _FAINT = 8.0
 """Below this signal-to-noise ratio, the template is made again from the frames of a first search."""
@@ -37,6 +38,16 @@ class Pursuit:
     @property
     def target(self) -> Target:
         return self.targets[0]
+
+    def among(self, others: Sequence[Trail]) -> Pursuit:
+        """With the `others` out of the background too, where they would leave ghosts."""
+        if self.background is None or not others:
+            return self
+        background = self.background.without(self.trail, *others)
+        targets = (
+            replace(one, view=View(one.view.layer, [background], one.view.smoothing)) for one in self.targets
+        )
+        return replace(self, targets=tuple(targets), background=background)
 
 
 def pursue(
@@ -59,25 +70,22 @@ def pursue(
             trail = follow(targets, course, (), part.part(0.5, 1))
         return Pursuit(points, targets, trail, background)
 
-    plain = attempt(None, reporter.part(0, 0.4))
-    if choice == "none" or (
-        choice == "auto" and not meets_still_structure(plain.target, plain.trail.positions)
-    ):
+    plain = attempt(None, reporter.part(0, 0.5))
+    if choice == "none" or (choice == "auto" and not meets_still_structure(plain.target, plain.trail)):
         return plain
     frame, click = int(points[0][0]), np.array(points[0][1:])
-    median = Background(fit_lighting(reader, click, plain.trail.radius, reporter.part(0.4, 0.5)))
-    background = median.without(Occupant(plain.trail.positions, plain.trail.radius))
-    if _never_leaves(plain.trail) and _passes_by(reader, median, frame, click, radius):
-        background = median
-    best = attempt(background, reporter.part(0.5, 0.9))
-    background = median.without(Occupant(best.trail.positions, best.trail.radius))
+    median = Background(fit_lighting(reader, click, plain.trail.radius, reporter.part(0.5, 0.55)))
+    best = None
+    if not _leaves(plain.trail) and _passes_by(reader, median, frame, click, radius):
+        # Either the first path stuck to the background under the click, or the object creeps.
+        passing = attempt(median, reporter.part(0.55, 0.7))
+        best = passing if _leaves(passing.trail) else None
+    best = best or attempt(median.without(plain.trail), reporter.part(0.7, 0.95))
     if best.trail.seen.mean() < 0.9:
         # It may have vanished into a background that the first path left it in.
-        again = attempt(background, reporter.part(0.9, 1))
-        if again.trail.score > best.trail.score:
-            best = again
-            background = median.without(Occupant(best.trail.positions, best.trail.radius))
-    return replace(best, background=background)
+        again = attempt(median.without(best.trail), reporter.part(0.95, 1))
+        best = max(best, again, key=lambda pursuit: pursuit.trail.score)
+    return replace(best, background=median.without(best.trail))
 
 
 def follow(targets: Sequence[Target], course: Course, others: Sequence[Trail], reporter: Reporter) -> Trail:
@@ -101,6 +109,10 @@ def follow(targets: Sequence[Target], course: Course, others: Sequence[Trail], r
         trail.positions[leave + 1 : join] = forward.positions[leave]
         trail.take(backward, slice(join, stop))
     trail.take(after, slice(clicks[-1], None))
+    for stop, forward in zip(clicks[1:], inner[::2], strict=True):
+        # A search has no odds for its own first frame; the one that arrives there does.
+        if np.linalg.norm((forward.positions[stop] - trail.positions[stop]) / trail.radius) < 1:
+            trail.odds[stop] = forward.odds[stop]
     return trail
 
 
@@ -136,19 +148,40 @@ def _targets(
     points: Sequence[Point],
     radius: np.ndarray | None,
 ) -> tuple[Target, ...]:
-    blobs = [_blob(reader, background, point, radius) for point in points]
+    starts = []
+    for index, point in enumerate(points):
+        first = int(points[index - 1][0] + point[0]) // 2 + 1 if index else 0
+        last = int(points[index + 1][0] + point[0]) // 2 if index + 1 < len(points) else reader.count - 1
+        starts.append(_clearest_start(reader, background, point, radius, range(first, last + 1)))
     if len(points) > 1:
-        clearest = max(blobs, key=lambda blob: blob.strength)
-        blobs = [_blob(reader, background, point, clearest.radius) for point in points]
+        size = max((blob for _, blob in starts), key=lambda blob: blob.strength).radius
+        starts = [(point, _blob(reader, background, point, size)) for point, _ in starts]
     return tuple(
         make_target(reader, background, int(point[0]), np.array(point[1:]), blob, course.limits)
-        for point, blob in zip(points, blobs, strict=True)
+        for point, blob in starts
     )
 
 
-def _never_leaves(trail: Trail) -> bool:
-    away = np.linalg.norm((trail.positions - np.median(trail.positions, axis=0)) / trail.radius, axis=1)
-    return bool(np.count_nonzero(away > 2) < 3)
+def _clearest_start(
+    reader: Reader,
+    background: Background | None,
+    point: Point,
+    radius: np.ndarray | None,
+    allowed: range,
+) -> tuple[Point, Blob]:
+    """The click and its blob; or a frame nearby, if the object was dark just when it was clicked."""
+    blob = _blob(reader, background, point, radius)
+    for offset in (1, -1, 2, -2, 3, -3) if blob.fit < 0.55 else ():
+        if (frame := int(point[0]) + offset) in allowed:
+            other = _blob(reader, background, (frame, *point[1:]), radius)
+            if other.fit > 0.65 and other.strength > 4 * blob.strength:
+                centred = (frame, *other.centre.tolist())
+                return centred, _blob(reader, background, centred, radius)
+    return point, blob
+
+
+def _leaves(trail: Trail) -> bool:
+    return bool(np.count_nonzero(trail.seen & (trail.away > 2)) >= 3)
 
 
 def _passes_by(

@@ -148,11 +148,15 @@ class Search:
         if all(child.last.gain < _SURE_GAIN for child in children):
             values = picture.values
             blank = not np.fmax.reduce(values, axis=None) > np.fmin.reduce(values, axis=None)
-            outside = any(
-                not 0 <= x <= end for x, end in zip(expected.tolist(), self._last_sample, strict=True)
-            )
-            children.append(scorer.unseen(path, picture.gap, blank, outside))
+            children.append(scorer.unseen(path, picture.gap, blank, self._has_left(path)))
         return children
+
+    def _has_left(self, path: Path) -> bool:
+        """Whether the object was last seen at a border, and is expected beyond it."""
+        axes = zip(
+            path.last.place, motion.place(path.motion), self._target.radius, self._last_sample, strict=True
+        )
+        return any((x < 0 and seen < 2 * r) or (x > end and seen > end - 2 * r) for seen, x, r, end in axes)
 
     def _peaks(
         self, block: np.ndarray, corner: np.ndarray, path: Path, leading: bool

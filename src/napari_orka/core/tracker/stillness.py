@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .background import Occupant
+from .background import blank_out
 from .filters import blur, finite_median
 from .reader import spread_frames
 from .target import Target
+from .trail import Trail
 
 _FRAMES = 13
 _MOST_PLACES = 12
@@ -15,7 +16,7 @@ _STILL, _STILL_BESIDE = 0.38, 0.3
 """How much static structure varies at most, relative to its strength: with the object in view, and without."""
 
 
-def meets_still_structure(target: Target, positions: np.ndarray) -> bool:
+def meets_still_structure(target: Target, trail: Trail) -> bool:
     """True if the strongest structure along the path varies little over time compared with its strength.
 
     Slow neighbours and dipping layers leave a trace in the median too, but they vary about as much as they
@@ -23,7 +24,7 @@ def meets_still_structure(target: Target, positions: np.ndarray) -> bool:
     """
     view, radius = target.view, target.radius
     frames = spread_frames(view.layer.count, _FRAMES)
-    occupant = Occupant(positions, radius * view.steps)
+    positions = trail.positions
     half = np.ceil(np.maximum(4 * radius, 1) if view.layer.ndim < 3 else 2.5 * radius).astype(int)
     cells = np.unique(np.rint(positions / view.steps / half), axis=0, return_index=True)[1]
     sums = np.zeros((2, 3))
@@ -31,7 +32,7 @@ def meets_still_structure(target: Target, positions: np.ndarray) -> bool:
         centre = np.rint(positions[index] / view.steps).astype(int)
         stack = view.around(frames, centre, half)
         sums[0] += _variation(stack, radius)
-        occupant.blank_out(stack, view.layer, frames, centre - half)
+        blank_out(trail, stack, view.layer, frames, centre - half)
         sums[1] += _variation(stack, radius)
     varying, standing, count = sums.T
     ratio = varying / np.maximum(standing, 1e-30)

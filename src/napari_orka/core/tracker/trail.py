@@ -46,6 +46,11 @@ class Trail:
         return trail
 
     @property
+    def away(self) -> np.ndarray:
+        """How many radii the object is from where it usually is."""
+        return np.linalg.norm((self.positions - np.median(self.positions, axis=0)) / self.radius, axis=1)
+
+    @property
     def score(self) -> float:
         return float(self.gain.sum())
 
