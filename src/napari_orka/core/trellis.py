@@ -90,7 +90,7 @@ class Trellis:
         count, rows, columns, leap = len(tables), self._rows, pointers.shape[2], self._leap
         workers, bundle = thread_count() if self.edges >= _EDGES_WORTH_THREADS else 1, self.base ** (leap - 1)
         # Threads must share neither a bundle nor a word of pointers.
-        unit = bundle * len(self._digits)
+        unit = math.lcm(bundle, len(self._digits) // math.gcd(len(self._digits), self.base))
         shares = workers * math.ceil(leap * self.edges / (workers * _EDGES_PER_CALL))
         rows_per_call = unit * math.ceil(rows / (shares * unit))
         first_rows = range(0, rows, rows_per_call)
