@@ -52,7 +52,7 @@ class Frames:
 
         `window` has one slice per spatial axis. Masked values become NaN.
         """
-        key = [slice(None)] * len(self._order)
+        key: list[slice] = [slice(None)] * len(self._order)
         key[self.time_axis] = slice(start, stop)
         if window is not None:
             for axis, part in zip(self.spatial_axes, window, strict=True):

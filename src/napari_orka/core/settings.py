@@ -166,7 +166,7 @@ def _number(name: str, value: Any, least: float = -math.inf, most: float = math.
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if (
-        isinstance(value, bool)
+        isinstance(value, bool | np.timedelta64)
         or not isinstance(value, Real)
         or not -1e300 < (value if isinstance(value, int) else float(value)) < 1e300
     ):

@@ -57,16 +57,31 @@ def find_objects(
         )
         pursuit = pursue(reader, course, (point,), radius, choice, part)
         tried += 1
+        if choice != "none" and not _moves(pursuit.trail):
+            pursuit = _unseen(pursuit)
         # One bright frame, or a second way onto a path already found, does not make a strong object.
         repeated = crowding(pursuit.trail, trails, 1)
-        found.append((strength * float(np.mean(pursuit.trail.seen & ~repeated)), pursuit))
+        novelty = float(np.mean(pursuit.trail.seen & ~repeated))
+        found.append(
+            (strength * novelty, pursuit if novelty > 0.2 * pursuit.trail.seen.mean() else _unseen(pursuit))
+        )
     if not found:
         middle = (0, *((size - 1) / 2 for size in reader.shape))
         found.append((0, pursue(reader, course, (middle,), radius, choice, reporter.part(1, 1))))
     ranked = [pursuit for _, pursuit in sorted(found, key=lambda pair: -pair[0])][:count]
-    last = ranked[-1]
-    unseen = replace(last, trail=replace(last.trail, seen=np.zeros(reader.count, bool)))
-    return ranked + [unseen] * (count - len(ranked))
+    return ranked + [_unseen(ranked[-1])] * (count - len(ranked))
+
+
+def _unseen(pursuit: Pursuit) -> Pursuit:
+    return replace(pursuit, trail=replace(pursuit.trail, seen=np.zeros_like(pursuit.trail.seen)))
+
+
+def _moves(trail: Trail) -> bool:
+    """Whether the trail strays farther than the uncertainty of its places explains."""
+    places, variance = trail.positions[trail.seen], trail.variance[trail.seen]
+    return bool(
+        len(places) and (((places - np.median(places, axis=0)) ** 2 / variance).mean(axis=0) > 1.5).any()
+    )
 
 
 def _lies_on(point: Point, trail: Trail) -> bool:

@@ -13,7 +13,7 @@ CROSS, DATA, TEMPLATE, COVER = range(4)
 """The rows of `match`: ⟨x, u⟩, ‖x‖², ‖u‖², and the share of the window that holds data."""
 
 LEAST_COVER = 0.3
-_LEAST_SIMILARITY = 0.2
+_LEAST_SIMILARITY = 0.1
 
 
 class Peak(NamedTuple):
@@ -29,6 +29,17 @@ class Peak(NamedTuple):
     """The similarity with the noise left in, to which `curvature` belongs."""
     place: np.ndarray
     curvature: np.ndarray
+
+    @property
+    def brightness(self) -> float:
+        """Relative to the template's."""
+        return self.response / self.strength
+
+    @property
+    def correlation(self) -> float:
+        """The similarity of the shapes alone, whatever their brightness."""
+        energy = max(2 * self.brightness / self.similarity - 1, self.brightness**2)
+        return self.brightness / math.sqrt(energy)
 
 
 def match(block: np.ndarray, template: np.ndarray, window: np.ndarray) -> np.ndarray:

@@ -23,6 +23,8 @@ _FRAME_OFFSETS = {1: range(-16, 16, 2), 2: (-3, -1, 0, 2), 3: (-2, 0, 1)}
 @dataclass(frozen=True)
 class Noise:
     differences: tuple[np.ndarray, ...]
+    quantum: float
+    """What one count in one pixel adds to the view."""
 
     @classmethod
     def about(cls, view: View, frame: int, place: np.ndarray, half: np.ndarray, limits: np.ndarray) -> Noise:
@@ -39,7 +41,7 @@ class Noise:
             earlier = view.read(first, low.tolist(), high.tolist())
             later = view.read(first + 1, (low - reach).tolist(), (high + reach).tolist())
             differences.append(_least_difference(earlier, later, reach))
-        return cls(tuple(differences))
+        return cls(tuple(differences), layer.reader.quantum / math.prod(view.steps))
 
     @property
     def variance(self) -> float:
@@ -54,7 +56,10 @@ class Noise:
             lacking = np.maximum(np.subtract(window.shape, difference.shape[1:]) + 1, 0) // 2
             padded = np.pad(difference, [(0, 0), *zip(lacking, lacking, strict=True)], constant_values=np.nan)
             deviations.append(robust_deviation(matching.response(matching.match(padded, template, window))))
-        floor = 1e-3 * math.sqrt(energy(template, window)) + 1e-9
+        strength = math.sqrt(energy(template, window)) + 1e-9
+        # Where most pixels count nothing, the typical response is far below what one stray photon gives.
+        one_count = self.quantum * float(np.abs(window * template).max()) / strength
+        floor = max(1e-3 * strength, 0.6 * one_count, 1e-9)
         return max(float(np.median(list(filter(None, deviations)) or [0])) / math.sqrt(2), floor)
 
 

@@ -21,6 +21,8 @@ SHARED_LOSS = 0.5
 
 _BREAK_EVEN = 0.45
 """The similarity at which a peak is as likely to be the object as something else."""
+_LEAST_SIMILARITY = 0.2
+_FADED = 0.75
 _INDEPENDENT_LOOKS = 3.0
 _BEST_MISMATCH = 0.1
 """No match counts as better than this, or the path would leave its object for a cleaner look-alike."""
@@ -90,6 +92,11 @@ class Scorer:
         """`path`, whose motion has been predicted, with the object at `peak`."""
         if path.missed > _LONG_LOST and alike < 0.9 - 1.5 * path.mismatch:
             return None  # after so long, only the very picture of the object is believed
+        memory = path.memory
+        if self._has_faded(path, peak):
+            alike, memory = max(alike, _FADED * peak.correlation), memory * np.float32(peak.brightness**0.7)
+        if alike < _LEAST_SIMILARITY:
+            return None
         shared = self._shared(frame, peak.place)
         by_noise = 0.02 + 0.7 * self._noise / peak.strength
         crowding = max(1 - alike - 1.5 * path.mismatch - by_noise, _CROWDING_MEMORY * path.crowding, 0.0)
@@ -107,7 +114,7 @@ class Scorer:
             Sighting(path.last, peak.place, variance, angle, True, gain, self._odds(peak, density)),
             path.score + gain - SHARED_LOSS * shared * max(gain, 0),
             state,
-            path.memory,
+            memory,
             count,
             mismatch=path.mismatch + max(0.05, 1 / count) * (1 - alike - path.mismatch),
             crowding=crowding,
@@ -124,6 +131,17 @@ class Scorer:
         return replace(
             path, last=last, score=score, unseen=path.unseen + gap, missed=path.missed + (not blank)
         )
+
+    def _has_faded(self, path: Path, peak: Peak) -> bool:
+        """The object's very shape, just where it was expected, is the object, however much dimmer."""
+        if (
+            path.missed
+            or peak.brightness > 0.75
+            or peak.correlation < 0.85
+            or peak.response < 5 * self._noise
+        ):
+            return False
+        return bool(((peak.place - motion.place(path.motion)) ** 2 / self._area).sum() < 0.25)
 
     def _shared(self, frame: int, place: np.ndarray) -> float:
         if self._claims is None:

@@ -18,7 +18,7 @@ from .lighting import fit_lighting
 from .paths import HIDING_COST, VANISHING_COST
 from .reader import Reader
 from .search import Search
-from .stillness import meets_still_structure
+from .stillness import stillness
 from .target import Target, make_target, restudied
 from .trail import Trail
 from .view import View
@@ -71,7 +71,8 @@ def pursue(
         return Pursuit(points, targets, trail, background)
 
     plain = attempt(None, reporter.part(0, 0.5))
-    if choice == "none" or (choice == "auto" and not meets_still_structure(plain.target, plain.trail)):
+    still = stillness(plain.target, plain.trail) if choice == "auto" else None
+    if choice == "none" or (still is not None and not any(still)):
         return plain
     frame, click = int(points[0][0]), np.array(points[0][1:])
     median = Background(fit_lighting(reader, click, plain.trail.radius, reporter.part(0.5, 0.55)))
@@ -85,6 +86,8 @@ def pursue(
         # It may have vanished into a background that the first path left it in.
         again = attempt(median.without(best.trail), reporter.part(0.95, 1))
         best = max(best, again, key=lambda pursuit: pursuit.trail.score)
+    if still is not None and not still.beside_it and not _frees(best, plain):
+        return plain  # all that stood still was the object itself
     return replace(best, background=median.without(best.trail))
 
 
@@ -182,6 +185,17 @@ def _clearest_start(
 
 def _leaves(trail: Trail) -> bool:
     return bool(np.count_nonzero(trail.seen & (trail.away > 2)) >= 3)
+
+
+def _frees(static: Pursuit, plain: Pursuit) -> bool:
+    """Whether taking the background out shows that the plain path had stuck where the object went on."""
+    apart = np.linalg.norm((static.trail.positions - plain.trail.positions) / plain.trail.radius, axis=1)
+    went_on = static.trail.seen & ((apart > 1) | ~plain.trail.seen)
+    return bool(
+        went_on.sum() >= 3
+        and _leaves(static.trail)
+        and static.trail.seen.mean() > 0.5 * plain.trail.seen.mean()
+    )
 
 
 def _passes_by(

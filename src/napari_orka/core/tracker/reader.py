@@ -20,6 +20,9 @@ _SAMPLE_VALUES = 10_000
 _LARGEST_VALUE = 1e9
 """In the reader's units. Squares of a stray huge value must stay within float32."""
 
+_NO_DATA = 1e30
+"""Anything larger is infinite, or the marker that some formats fill their gaps with."""
+
 ANTIALIAS = 0.5
 """The Gaussian that precedes thinning out, in samples of the coarser grid."""
 
@@ -82,6 +85,8 @@ class Reader:
         sample = self._sample()
         self.centre, self.scale = self._levels(sample, channel)
         self._unmixing = _unmixing(sample / self.scale) if unmix and self.channels > 1 else None
+        self.quantum = _quantum(sample / self.scale)
+        """The least step that the values take, such as one photon, in the reader's units."""
         self._layers: dict[tuple[int, ...], Layer] = {}
         self._frames_per_read = _frames_per_read(frames)
         self.full = self.layer([1] * frames.ndim)
@@ -105,7 +110,7 @@ class Reader:
         else:
             with np.errstate(all="ignore"):
                 values = raw.astype(np.float64, order="C")
-                values[np.isinf(values)] = np.nan
+                values[np.abs(values) > _NO_DATA] = np.nan
                 values -= self.centre
                 values /= self.scale
                 np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE, out=target, casting="same_kind")
@@ -163,6 +168,13 @@ def _frames_per_read(frames: Frames) -> int:
     return 1
 
 
+def _quantum(sample: np.ndarray) -> float:
+    with np.errstate(all="ignore"):
+        steps = np.abs(np.diff(sample))
+    steps = steps[(steps > 0) & (steps < _LARGEST_VALUE)]
+    return float(steps.min()) if steps.size else 0.0
+
+
 def _unmixing(sample: np.ndarray) -> np.ndarray | None:
     """Red, green and blue mostly repeat the brightness, which would drown the colour that tells objects apart.
 
@@ -170,7 +182,7 @@ def _unmixing(sample: np.ndarray) -> np.ndarray | None:
     """
     with np.errstate(all="ignore"):
         steps = np.moveaxis(np.diff(sample), 1, 0).reshape(sample.shape[1], -1)
-    steps = steps[:, np.isfinite(steps).all(axis=0)].clip(-100, 100)
+    steps = steps[:, (np.abs(steps) < _LARGEST_VALUE).all(axis=0)].clip(-100, 100)
     products = steps @ steps.T
     powers, directions = np.linalg.eigh(products)
     if powers[-1] <= 1.5 * products.diagonal().max():
@@ -183,11 +195,12 @@ def _centre_and_scale(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per channel of (frame, channel, *space): the median, and the typical step between neighbours."""
     centre, scale = np.zeros((2, sample.shape[1]))
     for channel in range(sample.shape[1]):
-        rows = [row[np.isfinite(row)] for row in sample[:, channel].reshape(len(sample), -1)]
+        rows = [row[np.abs(row) <= _NO_DATA] for row in sample[:, channel].reshape(len(sample), -1)]
         steps = np.abs(np.concatenate([np.diff(row) for row in rows]))
         if len(steps):
             centre[channel] = np.median(np.concatenate(rows))
         if steps.any():
-            # The cap keeps a few huge values, such as a no-data marker, from setting the scale.
-            scale[channel] = np.minimum(steps, np.quantile(steps[steps > 0], 0.99)).mean()
+            # The cap keeps a few hot pixels from setting the scale.
+            typical = np.minimum(steps, np.quantile(steps[steps > 0], 0.99)).mean()
+            scale[channel] = max(typical, 1e-6 * steps.max())
     return centre, scale

@@ -58,7 +58,7 @@ def score_tube(
     count, ndim = positions.shape
     window, reach = tube_window(view, target), 3 if ndim < 3 else 2
     half, inner = np.array(window.shape) // 2, (..., *(slice(reach, -reach),) * ndim)
-    lags, middle = (2 * reach + 1,) * ndim, (slice(None), *(reach,) * ndim)
+    lags, middle = (2 * reach + 1,) * ndim, (reach,) * ndim
     own, pairs, sums = np.zeros((count, *lags)), np.zeros((count, k, *lags)), np.zeros((4, count))
     band = np.zeros((count, k))
     anchor = _anchor(view, target, positions, angles, weights, window)
@@ -72,22 +72,17 @@ def score_tube(
         shares = inverse_band(len(cut), k, course.mu, gaps, trust) / trust[:, None]
         templates = _left_out(patches, solve_appearance(patches, course.mu, gaps, trust), shares[:, 0])
         templates = _drawn_to(anchor, templates, window)
-        for frame in kept:
-            part.report(0.4 + 0.6 * (frame - kept.start) / len(kept))
-            row = frame - cut.start
-            found = matching.match(
-                tube[row], turned(templates[row], angles[frame]), turned_window(window, angles[frame])
-            )
-            own[frame], sums[:, frame] = matching.correlation(found), found[middle]
-            for lag in range(1, min(k, row) + 1):
-                pairs[frame, lag - 1] = matching.correlation(
-                    matching.match(
-                        tube[row],
-                        turned(patches[row - lag], angles[frame]),
-                        turned_window(window, angles[frame]),
-                    )
-                )
-            band[frame] = (1 - _ANCHOR_SHARE) * shares[row, 1:] / max(1 - shares[row, 0], 1e-6)
+        rows = slice(kept.start - cut.start, kept.stop - cut.start)
+        band[kept] = (1 - _ANCHOR_SHARE) * shares[rows, 1:] / np.maximum(1 - shares[rows, :1], 1e-6)
+        found = np.zeros((4, len(kept), k + 1, *lags), np.float32)
+        for done, frame in enumerate(kept):
+            part.report(0.4 + 0.6 * done / len(kept))
+            row, angle = frame - cut.start, angles[frame]
+            frame_window = turned_window(window, angle)
+            for lag, other in enumerate([templates[row], *patches[max(row - k, 0) : row][::-1]]):
+                found[:, done, lag] = matching.match(tube[row], turned(other, angle), frame_window)
+        alike = matching.correlation(found)
+        own[kept], pairs[kept], sums[:, kept] = alike[:, 0], alike[:, 1:], found[:, :, 0, *middle]
     return Tables(own, pairs, band, sums, window)
 
 
@@ -98,11 +93,9 @@ def _left_out(patches: np.ndarray, appearance: np.ndarray, own_share: np.ndarray
 
 
 def _upright(patches: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    return (
-        np.array([turned(patch, -angle) for patch, angle in zip(patches, angles, strict=True)])
-        if angles.any()
-        else patches
-    )
+    if not angles.any():
+        return patches
+    return np.array([turned(patch, -angle) for patch, angle in zip(patches, angles, strict=True)])
 
 
 def _anchor(

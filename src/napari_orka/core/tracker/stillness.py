@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .background import blank_out
@@ -12,15 +14,21 @@ from .trail import Trail
 
 _FRAMES = 13
 _MOST_PLACES = 12
-_STILL, _STILL_BESIDE = 0.38, 0.3
-"""How much static structure varies at most, relative to its strength: with the object in view, and without."""
+_STILL = 0.38
+"""How much static structure varies at most, relative to its strength."""
 
 
-def meets_still_structure(target: Target, trail: Trail) -> bool:
-    """True if the strongest structure along the path varies little over time compared with its strength.
+class Stillness(NamedTuple):
+    on_the_path: bool
+    """The object itself hardly moves, or the path has stuck to something static."""
+    beside_it: bool
+
+
+def stillness(target: Target, trail: Trail) -> Stillness:
+    """Whether the strongest structure varies little over time compared with its strength.
 
     Slow neighbours and dipping layers leave a trace in the median too, but they vary about as much as they
-    show. A path that has stuck to something static is caught by the same test.
+    show.
     """
     view, radius = target.view, target.radius
     frames = spread_frames(view.layer.count, _FRAMES)
@@ -37,7 +45,7 @@ def meets_still_structure(target: Target, trail: Trail) -> bool:
     varying, standing, count = sums.T
     ratio = varying / np.maximum(standing, 1e-30)
     strength = (standing / np.maximum(count, 1e-30)) / max(float(np.abs(target.template).max()), 1e-30)
-    return bool(ratio[0] < _STILL or (ratio[1] < _STILL_BESIDE and strength[1] > 0.1))
+    return Stillness(bool(ratio[0] < _STILL), bool(ratio[1] < _STILL and strength[1] > 0.08))
 
 
 def _variation(stack: np.ndarray, radius: np.ndarray) -> tuple[float, float, float]:

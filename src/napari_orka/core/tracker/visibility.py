@@ -42,6 +42,7 @@ def judge(
     visible = _likeliest(np.where(possible, evidence, 0)) & possible
     visible = _beyond_noise(visible, trail)
     quality = alike.clip(0, 1) * (1 - np.exp(-((significance.clip(0) / 3) ** 2)))
+    quality[crowded] *= 0.6  # another object is near enough to be mistaken for this one
     return visible, np.where(visible, 0.3 + 0.7 * quality, 0.3 * quality * possible)
 
 
