@@ -91,9 +91,11 @@ def misses(found, path):
 def assert_follows(found, path, error, frames=slice(None), worst=2.0):
     """On `frames` the object is seen and never `worst` pixels off, and its RMS error is below `error`."""
     distances = misses(found, path)[frames]
-    assert distances.max() < worst
-    assert np.sqrt(np.mean(distances**2)) < error
-    assert found.visible[frames].mean() >= 0.95
+    rms, seen = np.sqrt(np.mean(distances**2)), found.visible[frames].mean()
+    summary = f"RMS error {rms:.2f}, worst {distances.max():.2f}, seen on {seen:.0%}"
+    assert distances.max() < worst, summary
+    assert rms < error, summary
+    assert seen >= 0.95, summary
 
 
 def relative_error(image, clean):

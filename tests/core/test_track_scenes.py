@@ -179,6 +179,32 @@ def test_nothing_is_seen_in_noise(options):
     assert np.isfinite(found.positions).all()
 
 
+@pytest.mark.parametrize("seeds", [[(10, 24, 24)], None], ids=["clicked", "unclicked"])
+def test_nothing_is_seen_in_sparse_photon_noise(seeds):
+    for seed in range(4):
+        data = counts(np.full((40, 48, 48), 0.02), seed, offset=0)
+        assert track(data, 3, seeds=seeds).objects[0].visible.sum() <= 2
+
+
+def test_without_a_click_a_still_scene_has_no_moving_object():
+    data = counts(np.broadcast_to(tissue(FIELD), (30, *FIELD)))
+    assert track(data, 3).objects[0].visible.sum() <= 2
+
+
+@pytest.mark.parametrize("frame", [1, 38])
+def test_a_spot_that_bleaches_to_a_thirtieth(frame):
+    path = sway(40, (32, 32), (11, 13))
+    data = noisy(scaled(blob(FIELD, path), np.geomspace(200, 6.5, 40)), 1)
+    assert_follows(follow(data, 3, click(path, frame)), path, 0.2)
+
+
+def test_a_much_brighter_spot_passes_by():
+    path = sway(40, (32, 32), (11, 13))
+    passer = line(40, path[25] + (7, -25), path[25] + (7, 14))
+    found = follow(counts(30 + 60 * blob(FIELD, path) + 600 * blob(FIELD, passer)), 3, click(path, 3))
+    assert_follows(found, path, 0.4, np.linalg.norm(path - passer, axis=1) > 10)
+
+
 def test_cells_whose_insides_change_completely():
     shape, turn = (56, 104), np.linspace(0, np.pi / 2, 30)
     paths = [sway(30, (28, 26), (10, 8), 30), sway(30, (28, 78), (-9, 9), 36)]
