@@ -62,7 +62,9 @@ def write_ome_zarr(path, data, version="0.5", chunks=None):
     return path
 
 
-def write_video(path, frames, codec="libx264", options=None, stamps=None, pixels="yuv420p", muxing=None, sound=False):
+def write_video(
+    path, frames, codec="libx264", options=None, stamps=None, pixels="yuv420p", muxing=None, sound=False
+):
     with av.open(str(path), "w", container_options=muxing or {}) as container:
         stream = container.add_stream(codec, rate=25, options=options or {})
         stream.height, stream.width = frames.shape[1:3]

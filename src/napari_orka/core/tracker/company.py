@@ -27,8 +27,10 @@ def share_out(
     indices = [*pursuits, *fixed]
     trails = [pursuit.trail for pursuit in pursuits.values()] + list(fixed.values())
     near = neighbours(trails, 1)
-    for place, others in enumerate(neighbours(trails, 3)[: len(pursuits)]):
-        pursuits[indices[place]] = pursuits[indices[place]].among([trails[other] for other in others])
+    for place, in_view in enumerate(neighbours(trails, 3)[: len(pursuits)]):
+        pursuits[indices[place]] = pursuits[indices[place]].among(
+            [trails[other] for other in in_view], course
+        )
     turns = dict.fromkeys(range(len(pursuits)), 0)
     waiting = {place for place in turns if near[place]}
     offers: dict[int, tuple[float, Trail]] = {}

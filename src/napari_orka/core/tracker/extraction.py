@@ -19,7 +19,7 @@ from .filters import finite_median, scaled_distance
 from .lighting import fit_lighting
 from .portrait import Portrait
 from .reader import Reader
-from .trail import Trail, crowding
+from .trail import Trail, repeats
 from .tube import cut_tube, stretches
 from .view import View
 
@@ -76,9 +76,8 @@ class Extraction:
 
     def repeats(self, earlier: Sequence[Extraction]) -> bool:
         """Whether this is one of those objects over again, as when it was clicked twice."""
-        near = {id(trail) for trail in self._others}
-        same = crowding(self._trail, [one._trail for one in earlier if id(one._trail) in near], 0.5)
-        return bool(self._trail.seen.any() and same[self._trail.seen].mean() > 0.9)
+        twins = {id(other) for other in self._others if repeats(self._trail, other)}
+        return bool(twins) and any(id(one._trail) in twins for one in earlier)
 
     def bounds(self, level: int, k: int, wavelet: str) -> tuple[float, float]:
         """The paper's two error bounds, for the tube about the path at one level, summed over channels."""

@@ -62,7 +62,7 @@ def filter_box(
     steps: Sequence[int] | None = None,
     least_cover: float = 0.5,
 ) -> np.ndarray:
-    """Correlate the spatial axes of (item, channel, *space) with one filter each, where it fits whole, at every `step`.
+    """Correlate each spatial axis of (item, channel, *space) with its filter, at every `step` where it fits.
 
     A filter has one row, or one per item of the first axis, and sums to 1. Missing values are left out and
     the rest reweighted; the result is missing where they carry less than `least_cover` of the filter.
@@ -77,7 +77,7 @@ def filter_box(
     return np.divide(total, cover, out=np.full_like(total, np.nan), where=cover >= least_cover)
 
 
-def blur(values: np.ndarray, sigmas: Sequence[float]) -> np.ndarray:
+def blur(values: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
     """A Gaussian blur of the last axes that keeps their size and fills small holes."""
     taps = [gaussian_taps(float(sigma)) for sigma in sigmas]
     margins = [(0, 0)] * (values.ndim - len(taps)) + [(row.shape[1] // 2,) * 2 for row in taps]
@@ -86,7 +86,7 @@ def blur(values: np.ndarray, sigmas: Sequence[float]) -> np.ndarray:
     return blurred.reshape(values.shape)
 
 
-def scaled_distance(size: Sequence[int], centre: Sequence[float], radius: Sequence[float]) -> np.ndarray:
+def scaled_distance(size: Sequence[int] | np.ndarray, centre: np.ndarray, radius: np.ndarray) -> np.ndarray:
     """Each sample's distance from `centre` in a box of `size`, as a multiple of `radius`."""
     axes = np.ogrid[tuple(slice(length) for length in size)]
     return np.sqrt(sum(((x - c) / r) ** 2 for x, c, r in zip(axes, centre, radius, strict=True)))

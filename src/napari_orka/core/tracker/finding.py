@@ -34,7 +34,7 @@ def find_objects(
     known: Sequence[Trail],
     reporter: Reporter,
 ) -> list[Pursuit]:
-    """The `count` strongest objects besides the `known`, in order. If there are fewer, the rest are unseen."""
+    """The `count` strongest objects besides the `known`, in order. If too few, the rest are unseen."""
     background = None
     if choice != "none":
         middle, nothing = np.array(reader.shape) / 2, np.ones(reader.ndim)
@@ -52,9 +52,8 @@ def find_objects(
         trails = [*known, *(pursuit.trail for _, pursuit in found)]
         if any(_lies_on(point, trail) for trail in trails):
             continue
-        part = reporter.part(
-            0.3 + 0.7 * tried / (tried + count), 0.3 + 0.7 * (tried + 1) / (tried + 1 + count)
-        )
+        # How many tries it will take is not known, so the progress creeps towards the end.
+        part = reporter.part(1 - 0.7 * 0.2 ** (tried / count), 1 - 0.7 * 0.2 ** ((tried + 1) / count))
         pursuit = pursue(reader, course, (point,), radius, choice, part)
         tried += 1
         if choice != "none" and not _moves(pursuit.trail):
@@ -101,6 +100,7 @@ def _promising_points(
     )
     frames = spread_frames(reader.count, _FRAMES + 2)
     frames = frames[1:-1] if len(frames) > _FRAMES else frames
+    frames = np.append(frames, reader.telling_frames).astype(int)
     found: list[tuple[float, Point]] = []
     for done, frame in enumerate(frames.tolist()):
         for size in radii:

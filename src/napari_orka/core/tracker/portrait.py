@@ -16,7 +16,7 @@ from .course import Course
 from .filters import finite_median, scaled_distance, taper
 from .reader import Layer, spread_frames
 from .tiles import overlap
-from .trail import Trail, crowding
+from .trail import Trail, crowding, repeats
 from .tube import SHIFT_MARGIN, cut_tube, shifted, stretches
 from .view import View
 
@@ -43,10 +43,11 @@ class Portrait:
         course: Course,
     ) -> None:
         self._trail, self.positions, radius = trail, trail.positions / layer.steps, trail.radius / layer.steps
+        others = [other for other in others if not repeats(trail, other)]
         self.radius, self._others = radius, others
         self._view, self._course = View(layer, [background]), course
         crowded = crowding(trail, others, CROWDED)
-        self._weights = trail.seen * np.where(crowded, 1e-3, 1.0)
+        self._weights = trail.seen * np.where(crowded & (trail.seen & ~crowded).any(), 1e-6, 1.0)
         self.half = np.minimum(np.ceil(_REACH[layer.ndim] * radius).astype(int), np.array(layer.shape) - 1)
         self._distance = scaled_distance(2 * self.half + 1, self.half, radius)
         self._rim = self._distance >= min(0.8 * _REACH[layer.ndim], self._distance.max())

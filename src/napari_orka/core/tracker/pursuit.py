@@ -20,7 +20,7 @@ from .reader import Reader
 from .search import Search
 from .stillness import stillness
 from .target import Target, make_target, restudied
-from .trail import Trail
+from .trail import Trail, crowding
 from .view import View
 
 _FAINT = 8.0
@@ -39,14 +39,19 @@ class Pursuit:
     def target(self) -> Target:
         return self.targets[0]
 
-    def among(self, others: Sequence[Trail]) -> Pursuit:
-        """With the `others` out of the background too, where they would leave ghosts."""
-        if self.background is None or not others:
+    def among(self, others: Sequence[Trail], course: Course) -> Pursuit:
+        """With the `others` out of the background, where they leave ghosts, and out of the templates."""
+        if not others:
             return self
-        background = self.background.without(self.trail, *others)
-        targets = (
-            replace(one, view=View(one.view.layer, [background], one.view.smoothing)) for one in self.targets
-        )
+        background = self.background and self.background.without(self.trail, *others)
+        crowded = crowding(self.trail, others, 2)
+        alone = replace(self.trail, seen=self.trail.seen & ~crowded)
+        targets = []
+        for target in self.targets:
+            target = replace(target, view=View(target.view.layer, [background], target.view.smoothing))
+            if crowded[target.frame] and alone.seen.sum() >= 8 and not target.can_turn:
+                target = restudied(target, alone, course.limits)
+            targets.append(target)
         return replace(self, targets=tuple(targets), background=background)
 
 

@@ -20,8 +20,6 @@ _SAMPLE_VALUES = 10_000
 _LARGEST_VALUE = 1e9
 """In the reader's units. Squares of a stray huge value must stay within float32."""
 
-_NO_DATA = 1e30
-"""Anything larger is infinite, or the marker that some formats fill their gaps with."""
 
 ANTIALIAS = 0.5
 """The Gaussian that precedes thinning out, in samples of the coarser grid."""
@@ -82,6 +80,8 @@ class Reader:
         self.count, self.shape, self.ndim = frames.count, frames.shape, frames.ndim
         self.channels = frames.channels if channel is None else 1
         self._chosen = slice(None) if channel is None else slice(channel, channel + 1)
+        self.telling_frames: list[int] = []
+        """The first frame that shows anything, where frames taken at random would all be blank."""
         sample = self._sample()
         self.centre, self.scale = self._levels(sample, channel)
         self._unmixing = _unmixing(sample / self.scale) if unmix and self.channels > 1 else None
@@ -110,7 +110,7 @@ class Reader:
         else:
             with np.errstate(all="ignore"):
                 values = raw.astype(np.float64, order="C")
-                values[np.abs(values) > _NO_DATA] = np.nan
+                values[_no_data(values)] = np.nan
                 values -= self.centre
                 values /= self.scale
                 np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE, out=target, casting="same_kind")
@@ -146,6 +146,7 @@ class Reader:
         for frame in range(self.count):
             centre, scale = _centre_and_scale(np.array(self.frames.frame(frame)[None, self._chosen], float))
             if scale.any():
+                self.telling_frames.append(frame)
                 return centre, scale
         subject = "The data" if channel is None else f"Channel {channel}"
         raise InputError(
@@ -168,6 +169,12 @@ def _frames_per_read(frames: Frames) -> int:
     return 1
 
 
+def _no_data(values: np.ndarray) -> np.ndarray:
+    """NaN, infinity, and the values near the limit of a float with which some formats fill their gaps."""
+    size = np.abs(values)
+    return ~(size < 1e307) | ((size > 9e36) & (size < 3.5e38))
+
+
 def _quantum(sample: np.ndarray) -> float:
     with np.errstate(all="ignore"):
         steps = np.abs(np.diff(sample))
@@ -176,7 +183,7 @@ def _quantum(sample: np.ndarray) -> float:
 
 
 def _unmixing(sample: np.ndarray) -> np.ndarray | None:
-    """Red, green and blue mostly repeat the brightness, which would drown the colour that tells objects apart.
+    """Red, green and blue mostly repeat the brightness, drowning the colour that tells objects apart.
 
     This matrix goes most of the way to making the channels of (frame, channel, *space) independent.
     """
@@ -195,7 +202,7 @@ def _centre_and_scale(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per channel of (frame, channel, *space): the median, and the typical step between neighbours."""
     centre, scale = np.zeros((2, sample.shape[1]))
     for channel in range(sample.shape[1]):
-        rows = [row[np.abs(row) <= _NO_DATA] for row in sample[:, channel].reshape(len(sample), -1)]
+        rows = [row[~_no_data(row)] for row in sample[:, channel].reshape(len(sample), -1)]
         steps = np.abs(np.concatenate([np.diff(row) for row in rows]))
         if len(steps):
             centre[channel] = np.median(np.concatenate(rows))

@@ -58,7 +58,7 @@ def score_tube(
     count, ndim = positions.shape
     window, reach = tube_window(view, target), 3 if ndim < 3 else 2
     half, inner = np.array(window.shape) // 2, (..., *(slice(reach, -reach),) * ndim)
-    lags, middle = (2 * reach + 1,) * ndim, (reach,) * ndim
+    lags, middle = (2 * reach + 1,) * ndim, (..., *(reach,) * ndim)
     own, pairs, sums = np.zeros((count, *lags)), np.zeros((count, k, *lags)), np.zeros((4, count))
     band = np.zeros((count, k))
     anchor = _anchor(view, target, positions, angles, weights, window)
@@ -82,7 +82,7 @@ def score_tube(
             for lag, other in enumerate([templates[row], *patches[max(row - k, 0) : row][::-1]]):
                 found[:, done, lag] = matching.match(tube[row], turned(other, angle), frame_window)
         alike = matching.correlation(found)
-        own[kept], pairs[kept], sums[:, kept] = alike[:, 0], alike[:, 1:], found[:, :, 0, *middle]
+        own[kept], pairs[kept], sums[:, kept] = alike[:, 0], alike[:, 1:], found[:, :, 0][middle]
     return Tables(own, pairs, band, sums, window)
 
 

@@ -65,7 +65,8 @@ def make_target(
     limits: np.ndarray,
 ) -> Target:
     """The target at the coarsest resolution that still shows the object."""
-    views, steps = [], steps_for(blob.radius)
+    views: list[View] = []
+    steps = steps_for(blob.radius)
     while not views or (
         views[-1].steps.max() > 1 and np.prod(4 * blob.radius / steps) <= _MOST_WINDOW_SAMPLES
     ):
@@ -99,7 +100,7 @@ def restudied(target: Target, trail: Trail, limits: np.ndarray) -> Target:
     reach = _reach(mean(_context(radius)), radius) if len(radius) == 1 else 1.0
     window = target.outline.window(radius * reach, *_WINDOW, view.layer.shape)
     noise = Noise.about(view, target.frame, target.place, np.array(window.shape) // 2, limits)
-    template = sum(_split(mean(window.shape), radius, window, noise.variance / len(frames)))
+    template = np.add(*_split(mean(window.shape), radius, window, noise.variance / len(frames)))
     return replace(
         target,
         reach=reach,

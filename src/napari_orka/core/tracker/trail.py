@@ -69,7 +69,7 @@ def neighbours(trails: Sequence[Trail], reach: float) -> list[list[int]]:
         for other in np.flatnonzero(
             ((low[:index] <= high[index]) & (high[:index] >= low[index])).all(axis=1)
         ):
-            if closeness(trail, trails[other]).min() < reach:
+            if closeness(trail, trails[int(other)]).min() < reach:
                 found[index].append(int(other))
                 found[other].append(index)
     return found
@@ -86,6 +86,11 @@ def crowding(trail: Trail, others: Sequence[Trail], reach: float) -> np.ndarray:
     for other in others:
         near |= other.seen & (_apart(trail, other) < reach)
     return near
+
+
+def repeats(trail: Trail, other: Trail) -> bool:
+    """Whether `trail` is hardly ever seen anywhere but on `other`."""
+    return bool(trail.seen.any() and crowding(trail, [other], 0.5)[trail.seen].mean() > 0.9)
 
 
 def _apart(first: Trail, second: Trail) -> np.ndarray:
