@@ -23,7 +23,7 @@ from .tracker.placement import place
 from .tracker.portrait import Bystander
 from .tracker.pursuit import Pursuit, pursue
 from .tracker.reader import Reader
-from .tracker.refine import refine
+from .tracker.refine import refine, smoothed
 from .tracker.trail import Trail, crowding, neighbours
 from .tracker.view import Scenery
 
@@ -202,8 +202,9 @@ class _Run:
         for done, (index, pursuit) in enumerate(pursuits.items()):
             for other in set(near[index]) - set(portraits):
                 background = pursuits.get(other, pursuit).background
+                trail = trails[other] if other in fixed else smoothed(trails[other], self._course)
                 company = [trails[third] for third in near[other]]
-                portraits[other] = Bystander(background, trails[other], company, self._course)
+                portraits[other] = Bystander(background, trail, company, self._course)
             scenery = [pursuit.background, *(portraits[other] for other in near[index])]
             part = reporter.part(done / len(pursuits), (done + 1) / len(pursuits), object_index=index)
             paths[index] = self._refine_one(

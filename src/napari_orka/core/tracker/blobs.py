@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from . import matching
 from .filters import scaled_distance, taper
+from .outline import fit_outline
 from .reader import Reader
 from .view import View
 
@@ -115,11 +116,29 @@ def find_blob(reader: Reader, background: Background | None, frame: int, click: 
             if other != frame and 0 <= other < reader.count
         ]
         best = _best_size(reader, background, [frame, *beside], click)
+    if reader.ndim == 2 and best.radius[0] == best.radius[1] and 0.5 < best.fit < 0.9:
+        best = _lengthened(reader, background, frame, click, best)
     if reader.ndim == 3:  # z is seldom sampled like x and y
         flatter = (best.radius * [_RADIUS_RATIO**power, 1, 1] for power in (-6, -4, -2, -1, 2))
         others = [fit_blob(reader, background, frame, click, np.maximum(size, 1)) for size in flatter]
         best = max([best, *others], key=lambda blob: blob.strength)
     return best
+
+
+def _lengthened(
+    reader: Reader, background: Background | None, frame: int, click: np.ndarray, blob: Blob
+) -> Blob:
+    """The best round blob on a rod or a fish is as large as that is wide, and would slide along it."""
+    length, most = None, max(blob.fit**2 + 0.1, 0.75)
+    for radius in (blob.radius * factor for factor in (1.6, 2.2, 3.0)):
+        view = View(reader.layer(steps := steps_for(radius, 5.0)), [background], 0.5)
+        patch = view.around(
+            [frame], np.rint(click / steps).astype(int), np.ceil(1.6 * radius / steps).astype(int)
+        )[0]
+        outline, explained = fit_outline(patch, radius / steps, (0.35, 0.25))
+        if outline.width < 1 and explained > most:
+            length, most = radius, explained
+    return blob if length is None else replace(blob, centre=click, radius=length)
 
 
 def _best_size(reader: Reader, background: Background | None, frames: list[int], click: np.ndarray) -> Blob:

@@ -15,6 +15,7 @@ from ..settings import Point
 from .background import Background
 from .blobs import blob_map, candidate_radii, gaussian_blob, steps_for
 from .course import Course
+from .filters import robust_deviation
 from .lighting import fit_lighting
 from .pursuit import Pursuit, pursue
 from .reader import Reader, spread_frames
@@ -23,6 +24,7 @@ from .view import View
 
 _FRAMES = 7
 _SPARE_CANDIDATES = 3
+_LEAST_SIGNIFICANCE = 5.0
 
 
 def find_objects(
@@ -66,7 +68,7 @@ def find_objects(
         )
     if not found:
         middle = (0, *((size - 1) / 2 for size in reader.shape))
-        found.append((0, pursue(reader, course, (middle,), radius, choice, reporter.part(1, 1))))
+        found.append((0, _unseen(pursue(reader, course, (middle,), radius, "none", reporter.part(0.3, 1)))))
     ranked = [pursuit for _, pursuit in sorted(found, key=lambda pair: -pair[0])][:count]
     return ranked + [_unseen(ranked[-1])] * (count - len(ranked))
 
@@ -123,6 +125,10 @@ def _blobs(
     if background is not None:
         # Where an object has left its resting place, the difference shows a ghost that the data does not.
         plain = blob_map(View(reader.layer(steps), (), 0.4).read(frame, *box), size)[0]
+        noise = robust_deviation(responses)
+        if robust_deviation(plain) > 1.5 * noise:
+            # In a static scene the search from a noise peak would settle on some structure under it.
+            power[power < (_LEAST_SIGNIFICANCE * noise) ** 2] = 0
         power = np.minimum(power, 2 * (plain * responses).sum(axis=0).clip(0))
     strength = np.sqrt(np.maximum(power - 9 / math.prod(steps), 1e-3 * power) / window.sum()) * fit
     tops = np.argwhere(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,16 +35,17 @@ class Outline:
         return taper(self.distance(half, radius), flat, end)
 
 
-def fit_outline(patch: np.ndarray, radius: np.ndarray) -> Outline:
-    """The ellipse whose Gaussian best explains (channel, y, x)."""
+def fit_outline(
+    patch: np.ndarray, radius: np.ndarray, widths: Sequence[float] = _WIDTHS
+) -> tuple[Outline, float]:
+    """The ellipse whose Gaussian best explains (channel, y, x), and the share of the energy that it explains."""
     half = np.array(patch.shape[1:]) // 2
 
-    def explained(outline: Outline) -> float:
+    def explained(outline: Outline) -> tuple[Outline, float]:
         distance = outline.distance(half, radius)
         shape, window = np.exp(-1.5 * distance**2)[None], taper(distance, 0.8, 1.6)
         sums = np.array([matching.match(channel[None], shape, window).ravel() for channel in patch]).T
-        return float((matching.response(sums) ** 2).sum() / max(sums[matching.DATA].sum(), 1e-30))
+        return outline, float((matching.response(sums) ** 2).sum() / max(sums[matching.DATA].sum(), 1e-30))
 
-    return max(
-        [Outline(), *(Outline(width, angle) for width in _WIDTHS for angle in _DIRECTIONS)], key=explained
-    )
+    outlines = [Outline(), *(Outline(width, angle) for width in widths for angle in _DIRECTIONS)]
+    return max(map(explained, outlines), key=lambda fit: fit[1])

@@ -21,8 +21,10 @@ SHARED_LOSS = 0.5
 
 _BREAK_EVEN = 0.45
 """The similarity at which a peak is as likely to be the object as something else."""
+_UNEXPLAINED = 0.5
 _LEAST_SIMILARITY = 0.2
-_FADED = 0.75
+_DIM, _SAME_SHAPE, _FADED = 0.4, 0.93, 0.6
+"""A peak this dim counts as this similar, if its shape is the object's."""
 _INDEPENDENT_LOOKS = 3.0
 _BEST_MISMATCH = 0.1
 """No match counts as better than this, or the path would leave its object for a cleaner look-alike."""
@@ -122,9 +124,14 @@ class Scorer:
         )
 
     @staticmethod
-    def unseen(path: Path, gap: float, blank: bool, outside: bool) -> Path:
-        """`path` without the object. That is no surprise in a `blank` frame, and expected `outside` it."""
-        cost = 0.0 if blank else HIDING_COST if path.missed else VANISHING_COST
+    def unseen(path: Path, gap: float, blank: bool, outside: bool, in_reach: float) -> Path:
+        """`path` without the object. That is no surprise in a `blank` frame, and expected `outside` it.
+
+        `in_reach` is the evidence of the best peak, which an object that vanishes leaves unexplained.
+        """
+        cost = (
+            0.0 if blank else HIDING_COST if path.missed else VANISHING_COST + _UNEXPLAINED * max(in_reach, 0)
+        )
         leaving = outside and not blank and path.missed < _EXIT_FRAMES
         last = Sighting(path.last, path.last.place, path.last.variance, path.last.angle, False, -cost)
         score = path.score + (_EXIT_GAIN if leaving else -cost)
@@ -136,8 +143,8 @@ class Scorer:
         """The object's very shape, just where it was expected, is the object, however much dimmer."""
         if (
             path.missed
-            or peak.brightness > 0.75
-            or peak.correlation < 0.85
+            or peak.brightness > _DIM
+            or peak.correlation < _SAME_SHAPE
             or peak.response < 5 * self._noise
         ):
             return False

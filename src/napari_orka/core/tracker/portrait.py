@@ -142,8 +142,10 @@ class Bystander:
     def __init__(
         self, background: Background | None, trail: Trail, others: Sequence[Trail], course: Course
     ) -> None:
+        # How an object that turns would look where it is crowded cannot be told from other frames.
+        self._turns = trail.angles.any()
         self._portrait = cache(lambda layer: Portrait(layer, background, trail, others, course))
 
     def remove(self, values: np.ndarray, layer: Layer, frame: int, low: Sequence[int]) -> None:
-        if touched := self._portrait(layer).at(frame, low, values.shape[1:]):
+        if not self._turns and (touched := self._portrait(layer).at(frame, low, values.shape[1:])):
             values[:, *touched[0]] -= touched[1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,8 +56,7 @@ def refine(
             Refined(level, trail.positions, 0.0, trail.seen, 0.0 * trail.seen, 1.0) for level in levels
         )
         return
-    estimate = smooth_path(trail.positions, trail.seen[:, None] / trail.variance, course.gaps).positions
-    estimate, trust = course.bridged(estimate, trail.seen), _trust(trail)
+    estimate, trust = smoothed(trail, course).positions, _trust(trail)
     for level in levels:
         grid = np.minimum(2.0**level, target.view.steps)
         smoothing = target.view.smoothing if level == coarsest else 0.5 * (grid <= 1)
@@ -77,6 +76,14 @@ def refine(
             np.rint(path / grid) * grid, grid, wavelet, reporter.part(done, done)
         )
         yield Refined(level, path, objective, visible, confidence, done)
+
+
+def smoothed(trail: Trail, course: Course) -> Trail:
+    """The trail under the motion prior, which carries it straight through where the search was unsure."""
+    if not trail.seen.any():
+        return trail
+    positions = smooth_path(trail.positions, trail.seen[:, None] / trail.variance, course.gaps).positions
+    return replace(trail, positions=course.bridged(positions, trail.seen))
 
 
 def _trust(trail: Trail) -> np.ndarray:

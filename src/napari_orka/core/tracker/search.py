@@ -148,7 +148,8 @@ class Search:
         if all(child.last.gain < _SURE_GAIN for child in children):
             values = picture.values
             blank = not np.fmax.reduce(values, axis=None) > np.fmin.reduce(values, axis=None)
-            children.append(scorer.unseen(path, picture.gap, blank, self._has_left(path)))
+            in_reach = max((scorer.evidence(peak, peak.similarity) for peak in peaks), default=0.0)
+            children.append(scorer.unseen(path, picture.gap, blank, self._has_left(path), in_reach))
         return children
 
     def _has_left(self, path: Path) -> bool:

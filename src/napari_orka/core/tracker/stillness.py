@@ -14,7 +14,7 @@ from .trail import Trail
 
 _FRAMES = 13
 _MOST_PLACES = 12
-_STILL = 0.38
+_STILL, _STILL_BESIDE = 0.38, 0.3
 """How much static structure varies at most, relative to its strength."""
 
 
@@ -45,7 +45,7 @@ def stillness(target: Target, trail: Trail) -> Stillness:
     varying, standing, count = sums.T
     ratio = varying / np.maximum(standing, 1e-30)
     strength = (standing / np.maximum(count, 1e-30)) / max(float(np.abs(target.template).max()), 1e-30)
-    return Stillness(bool(ratio[0] < _STILL), bool(ratio[1] < _STILL and strength[1] > 0.08))
+    return Stillness(bool(ratio[0] < _STILL), bool(ratio[1] < _STILL_BESIDE and strength[1] > 0.1))
 
 
 def _variation(stack: np.ndarray, radius: np.ndarray) -> tuple[float, float, float]:

@@ -137,7 +137,7 @@ def _target_in(
     even, rest = _split(patch, radius, window, noise.variance)
     roundness = energy(even, window) / max(energy(even + rest, window), 1e-30)
     may_turn = len(radius) == 2 and full_radius[0] == full_radius[1] >= _LEAST_TURNING_RADIUS
-    outline = fit_outline(patch, radius) if may_turn and roundness < 0.9 else Outline()
+    outline = fit_outline(patch, radius)[0] if may_turn and roundness < 0.9 else Outline()
     is_round = roundness > _ROUND and outline.width > 0.5
     if is_round:
         outline = Outline()
@@ -145,7 +145,7 @@ def _target_in(
         # Only a round object has a centre that can be found again; on any other the click is the point.
         place = click / view.steps
         patch = sample_patch(view, frame, place, window.shape)
-        outline = fit_outline(patch, radius) if may_turn else outline
+        outline = fit_outline(patch, radius)[0] if may_turn else outline
     window = outline.window(radius * reach, *_WINDOW, shape)
     even, rest = _split(patch, radius, window, noise.variance)
     return Target(
