@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from napari_orka import orka, track
-from napari_orka.core.tracker import filters, matching, motion, search, templates, visibility
+from napari_orka.core.tracker import filters, matching, motion, search, templates, tube, visibility
 from napari_orka.core.tracker.smoothing import smooth_path
 from napari_orka.core.tracker.tiles import TileStore
 
@@ -175,3 +175,16 @@ def test_on_a_lone_object_track_agrees_with_the_exact_graph():
     found = track(parts[0], 3, seeds=[(0, paths[0, 0])]).objects[0].levels[-1].shifts
     apart = found - exact
     assert np.abs(apart - np.median(apart)).max() < 0.75  # the exact graph has whole samples only
+
+
+def test_a_tube_solved_in_stretches_agrees_with_one_solve(monkeypatch):
+    rng, frames = np.random.default_rng(10), np.arange(200)
+    path = 40 + 25 * np.sin(frames / 15)
+    data = np.exp(-((np.arange(80) - path[:, None]) ** 2) / 8) + rng.normal(0, 0.05, (200, 80))
+    whole = track(data, 3, seeds=[(0, 40)], mu=20).objects[0]
+    image = np.asarray(whole.image)
+    monkeypatch.setattr(tube, "_STRETCH_VALUES", 1)
+    assert len(tube.stretches(200, 30, 24)) > 1
+    pieces = track(data, 3, seeds=[(0, 40)], mu=20).objects[0]
+    np.testing.assert_allclose(pieces.positions, whole.positions, atol=0.04)
+    np.testing.assert_allclose(pieces.image, image, atol=0.02)

@@ -91,8 +91,11 @@ def pursue(
         # It may have vanished into a background that the first path left it in.
         again = attempt(median.without(best.trail), reporter.part(0.95, 1))
         best = max(best, again, key=lambda pursuit: pursuit.trail.score)
-    if still is not None and not still.beside_it and not _frees(best, plain):
-        return plain  # all that stood still was the object itself
+    if still is not None and not still.beside_it:
+        # Perhaps all that stood still was the object itself, or neighbours that are merely slow.
+        fits_better = still.perhaps_beside_it and best.trail.score > plain.trail.score
+        if not (fits_better or (still.on_the_path and _frees(best, plain))):
+            return plain
     return replace(best, background=median.without(best.trail))
 
 

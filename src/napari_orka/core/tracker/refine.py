@@ -66,7 +66,7 @@ def refine(
             part = reporter.share(coarsest - level, coarsest + 1)
             tables = score_tube(view, target, estimate, trail.angles, trust, course, k, part)
             if level == coarsest:
-                inside = np.all((estimate >= -1) & (estimate <= reader.shape), axis=1)
+                inside = np.asarray(np.all((estimate >= -1) & (estimate <= reader.shape), axis=1))
                 visible, confidence = judge(tables.sums, trail, inside, crowded, target.noise_response)
             likelihood = Likelihood.of(tables, view, estimate, trail.radius, visible, course.gaps)
             path = estimate = (

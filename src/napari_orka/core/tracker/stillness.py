@@ -14,7 +14,7 @@ from .trail import Trail
 
 _FRAMES = 13
 _MOST_PLACES = 12
-_STILL, _STILL_BESIDE = 0.38, 0.3
+_SURELY_STILL, _STILL, _PERHAPS_STILL = 0.3, 0.38, 0.55
 """How much static structure varies at most, relative to its strength."""
 
 
@@ -22,6 +22,7 @@ class Stillness(NamedTuple):
     on_the_path: bool
     """The object itself hardly moves, or the path has stuck to something static."""
     beside_it: bool
+    perhaps_beside_it: bool
 
 
 def stillness(target: Target, trail: Trail) -> Stillness:
@@ -45,7 +46,8 @@ def stillness(target: Target, trail: Trail) -> Stillness:
     varying, standing, count = sums.T
     ratio = varying / np.maximum(standing, 1e-30)
     strength = (standing / np.maximum(count, 1e-30)) / max(float(np.abs(target.template).max()), 1e-30)
-    return Stillness(bool(ratio[0] < _STILL), bool(ratio[1] < _STILL_BESIDE and strength[1] > 0.1))
+    beside = float(ratio[1]) if strength[1] > 0.1 else np.inf
+    return Stillness(bool(ratio[0] < _STILL), beside < _SURELY_STILL, beside < _PERHAPS_STILL)
 
 
 def _variation(stack: np.ndarray, radius: np.ndarray) -> tuple[float, float, float]:

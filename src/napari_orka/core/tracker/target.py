@@ -17,9 +17,9 @@ from .trail import Trail
 from .tube import cut_tube
 from .view import View
 
-_WINDOW = (0.8, 1.8)
+_WINDOW = (0.7, 1.6)
 """In radii: where the window starts to fall, and where it ends."""
-_WAVELET_REACH = 2.0
+_WAVELET_REACH = 2.25
 _ROUND = 0.7
 """An object is round if this share of its energy is the same in every direction."""
 _LEAST_TURNING_RADIUS = 4.5
