@@ -234,10 +234,12 @@ class _Run:
             positions = place(found.positions, found.visible, clicks, pursuit.targets, self._course)
             levels.append(LevelPath(found.level, positions - positions[0], positions, found.objective))
             reporter.report(found.done, self._level(levels[-1], extraction))
+        # A clicked point can be outside the image while its object's centre is still in it.
+        inside = np.all((positions >= -1) & (positions <= self._reader.shape), axis=1)
         return ObjectPath(
             positions=positions,
-            visible=found.visible,
-            confidence=found.confidence,
+            visible=found.visible & inside,
+            confidence=np.where(inside, found.confidence, 0.0),
             levels=tuple(levels),
             radius=tuple(trail.radius.tolist()),
             seeds=clicks,

@@ -23,6 +23,8 @@ from .target import Target, make_target, restudied
 from .trail import Trail, crowding
 from .view import View
 
+_BETTER = 0.15
+"""Per frame: by how much a doubtful background must raise the score."""
 _FAINT = 8.0
 """Below this signal-to-noise ratio, the template is made again from the frames of a first search."""
 
@@ -93,7 +95,9 @@ def pursue(
         best = max(best, again, key=lambda pursuit: pursuit.trail.score)
     if still is not None and not still.beside_it:
         # Perhaps all that stood still was the object itself, or neighbours that are merely slow.
-        fits_better = still.perhaps_beside_it and best.trail.score > plain.trail.score
+        fits_better = (
+            still.perhaps_beside_it and best.trail.score > plain.trail.score + _BETTER * reader.count
+        )
         if not (fits_better or (still.on_the_path and _frees(best, plain))):
             return plain
     return replace(best, background=median.without(best.trail))

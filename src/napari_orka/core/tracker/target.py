@@ -19,7 +19,8 @@ from .view import View
 
 _WINDOW = (0.7, 1.6)
 """In radii: where the window starts to fall, and where it ends."""
-_WAVELET_REACH = 2.25
+_WAVELET_REACH = 2.5
+_LEAST_WINDOW_RADIUS = 4.0
 _ROUND = 0.7
 """An object is round if this share of its energy is the same in every direction."""
 _LEAST_TURNING_RADIUS = 4.5
@@ -97,7 +98,7 @@ def restudied(target: Target, trail: Trail, limits: np.ndarray) -> Target:
         count = np.count_nonzero(~np.isnan(tube), axis=0)
         return np.divide(np.nansum(tube, axis=0), count, out=np.full_like(tube[0], np.nan), where=count > 0)
 
-    reach = _reach(mean(_context(radius)), radius) if len(radius) == 1 else 1.0
+    reach = _reach(mean(_context(radius)), radius) if len(radius) == 1 else target.reach
     window = target.outline.window(radius * reach, *_WINDOW, view.layer.shape)
     noise = Noise.about(view, target.frame, target.place, np.array(window.shape) // 2, limits)
     template = np.add(*_split(mean(window.shape), radius, window, noise.variance / len(frames)))
@@ -130,7 +131,11 @@ def _target_in(
     view: View, frame: int, click: np.ndarray, centre: np.ndarray, full_radius: np.ndarray, limits: np.ndarray
 ) -> Target:
     radius, place, shape = full_radius / view.steps, centre / view.steps, view.layer.shape
-    reach = _reach(sample_patch(view, frame, place, _context(radius)), radius) if len(radius) == 1 else 1.0
+    reach = (
+        _reach(sample_patch(view, frame, place, _context(radius)), radius)
+        if len(radius) == 1
+        else _small_reach(full_radius)
+    )
     window = Outline().window(radius * reach, *_WINDOW, shape)
     noise = Noise.about(view, frame, place, np.array(window.shape) // 2, limits)
     patch = sample_patch(view, frame, place, window.shape)
@@ -172,6 +177,11 @@ def _split(
     rest = centred(patch - even, window)
     kept = 1 - noise * float(window.sum()) * len(patch) / max(energy(rest, window), 1e-30)
     return centred(even, window), rest * max(kept, 0)
+
+
+def _small_reach(radius: np.ndarray) -> float:
+    """A window of a few pixels would hold too little of the surroundings to tell a spot from a slope."""
+    return max(1.0, _LEAST_WINDOW_RADIUS / float(radius.max()))
 
 
 def _context(radius: np.ndarray) -> tuple[int, ...]:
