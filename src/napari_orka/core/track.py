@@ -23,7 +23,8 @@ from .tracker.placement import place
 from .tracker.portrait import Bystander
 from .tracker.pursuit import Pursuit, pursue
 from .tracker.reader import Reader
-from .tracker.refine import refine, smoothed
+from .tracker.refine import refine
+from .tracker.smoothing import smoothed
 from .tracker.trail import Trail, crowding, neighbours
 from .tracker.view import Scenery
 

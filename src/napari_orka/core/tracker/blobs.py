@@ -63,22 +63,32 @@ def fit_blob(
 ) -> Blob:
     """The bright or dark blob of this size that lies best on the click."""
     steps = steps_for(radius)
-    view = View(reader.layer(steps), [background], 0.4)
-    size, middle = radius / steps, np.rint(click / steps).astype(int)
-    reach = np.ceil(np.maximum(0.6 * size, 2 / steps)).astype(int) + 1
-    window = gaussian_blob(size)[1]
-    responses, energy = blob_map(view.around([frame], middle, reach + np.array(window.shape) // 2)[0], size)
+    view, middle = View(reader.layer(steps), [background], 0.4), np.rint(click / steps).astype(int)
+    picture = view.around([frame], middle, picture_half(radius, steps))[0]
+    return blob_in(picture, middle * steps, click, radius, steps)
+
+
+def picture_half(radius: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The half size of the picture that `blob_in` needs: the window, and room for it to move."""
+    return np.ceil(np.maximum(0.6 * radius, 2) / steps).astype(int) + np.ceil(2 * radius / steps).astype(int)
+
+
+def blob_in(
+    picture: np.ndarray, middle: np.ndarray, click: np.ndarray, radius: np.ndarray, steps: np.ndarray
+) -> Blob:
+    """As `fit_blob`, in a picture thinned out by `steps` whose middle lies at `middle` in the data."""
+    size = radius / steps
+    responses, energy = blob_map(picture, size)
     power = (responses**2).sum(axis=0)
-    offset = scaled_distance(power.shape, click / steps - middle + reach, np.maximum(size, 4 / steps))
-    inner = (slice(1, -1),) * reader.ndim
-    best = np.add(np.unravel_index((power * np.exp(-(offset**2)))[inner].argmax(), power[inner].shape), 1)
-    best, shift = _climb(power, best)
-    noise = _NOISE_RESPONSE**2 / math.prod(steps)
-    explained = power[*best] * math.exp(-(offset[*best] ** 2))
+    reach = np.array(power.shape) // 2
+    offset = scaled_distance(power.shape, (click - middle) / steps + reach, np.maximum(size, 4 / steps))
+    near, inner = power * np.exp(-(offset**2)), (slice(1, -1),) * power.ndim
+    best, shift = _climb(power, np.add(np.unravel_index(near[inner].argmax(), near[inner].shape), 1))
+    explained = max(near[*best] - _NOISE_RESPONSE**2 / math.prod(steps), 1e-3 * near[*best])
     return Blob(
-        centre=(middle - reach + best + shift) * steps,
+        centre=middle + (best - reach + shift) * steps,
         radius=radius,
-        contrast=math.sqrt(max(explained - noise, 1e-3 * explained) / window.sum()),
+        contrast=math.sqrt(explained / gaussian_blob(size)[1].sum()),
         fit=math.sqrt(min(power[*best] / max(energy[*best], 1e-30), 1)),
     )
 

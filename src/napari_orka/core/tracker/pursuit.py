@@ -19,7 +19,7 @@ from .paths import HIDING_COST, VANISHING_COST
 from .reader import Reader
 from .search import Search
 from .stillness import stillness
-from .target import Target, make_target, restudied
+from .target import Target, make_target, recentred, restudied
 from .trail import Trail, crowding
 from .view import View
 
@@ -73,7 +73,10 @@ def pursue(
         faint = min(target.significance for target in targets) < _FAINT
         trail = follow(targets, course, (), part.part(0, 0.5 if faint else 1))
         if faint and trail.seen.sum() >= 8:
-            targets = tuple(restudied(target, trail, course.limits) for target in targets)
+            targets = tuple(
+                restudied(*recentred(target, trail, np.array(point[1:]), course), course.limits)
+                for target, point in zip(targets, points, strict=True)
+            )
             trail = follow(targets, course, (), part.part(0.5, 1))
         return Pursuit(points, targets, trail, background)
 

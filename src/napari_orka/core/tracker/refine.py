@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .filters import running_median
 from .levels import Likelihood
 from .pursuit import Pursuit
 from .scoring import score_tube, tube_window
-from .smoothing import smooth_path
+from .smoothing import smoothed
 from .trail import Trail
 from .view import Scenery, View
 from .visibility import judge
@@ -76,14 +76,6 @@ def refine(
             np.rint(path / grid) * grid, grid, wavelet, reporter.part(done, done)
         )
         yield Refined(level, path, objective, visible, confidence, done)
-
-
-def smoothed(trail: Trail, course: Course) -> Trail:
-    """The trail under the motion prior, which carries it straight through where the search was unsure."""
-    if not trail.seen.any():
-        return trail
-    positions = smooth_path(trail.positions, trail.seen[:, None] / trail.variance, course.gaps).positions
-    return replace(trail, positions=course.bridged(positions, trail.seen))
 
 
 def _trust(trail: Trail) -> np.ndarray:

@@ -31,6 +31,7 @@ _SURE_GAIN = 3.5
 _LAG_GROWTH = 0.1
 """A path that is behind falls further behind, so that a crossing is settled by what happens at the crossing,
 not by which of the two objects looks better for the rest of the movie."""
+_FAINT, _FAINT_WIDENING = 5.0, 3
 _LEASH = 1.2
 """In radii: how far from where it is expected a hidden object is looked for, besides two frames' moves."""
 _COASTING = 0.95
@@ -58,6 +59,9 @@ class Search:
         self._half = [size // 2 for size in target.window.shape]
         self._last_sample = [size - 1 for size in target.view.layer.shape]
         self._noise_energy = target.noise_variance * float(target.window.sum()) * len(target.template)
+        # In heavy noise the right path is often behind for a while, by chance alone.
+        is_faint = target.significance < _FAINT and target.frames_studied > 1
+        self._width = BEAM_WIDTH * (_FAINT_WIDENING if is_faint else 1)
         self._velocity_unit = 0.2 * self._max_shift + 1e-9
 
     def follow(self, stop: int, reporter: Reporter) -> Trail:
@@ -199,7 +203,7 @@ class Search:
     def _survivors(self, options: list[Path], picture: _Picture) -> list[Path]:
         options.sort(key=lambda path: -path.score)
         lead, window = options[0].score, self._target.window
-        beam = [path for path in options[:BEAM_WIDTH] if path.score > lead - BEAM_DEPTH]
+        beam = [path for path in options[: self._width] if path.score > lead - BEAM_DEPTH]
         for path in beam:
             if path.last.seen:
                 path.score -= _LAG_GROWTH * (lead - path.score)

@@ -6,10 +6,13 @@ likelihood, so a gliding path is smoothed and the steps of a diffusing one are k
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
+
+from .course import Course
+from .trail import Trail
 
 _LIVELINESS = np.geomspace(1e-3, 1e4, 15)
 """The variances to try, as multiples of a typical measurement's."""
@@ -30,6 +33,14 @@ def smooth_path(measured: np.ndarray, precision: np.ndarray, gaps: np.ndarray) -
     """`precision` is 1 / variance of each measurement, and 0 where there is none."""
     columns = [_smooth_axis(z, w, gaps) for z, w in zip(measured.T, precision.T, strict=True)]
     return Smoothed(*np.transpose(columns, (1, 2, 0)))
+
+
+def smoothed(trail: Trail, course: Course) -> Trail:
+    """The trail under the motion prior, which carries it straight through where the search was unsure."""
+    if not trail.seen.any():
+        return trail
+    positions = smooth_path(trail.positions, trail.seen[:, None] / trail.variance, course.gaps).positions
+    return replace(trail, positions=course.bridged(positions, trail.seen))
 
 
 def _differences(gaps: np.ndarray, order: int) -> np.ndarray:

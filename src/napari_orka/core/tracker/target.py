@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .background import Background
-from .blobs import Blob, steps_for
+from .blobs import Blob, blob_in, picture_half, steps_for
+from .course import Course
 from .noise import Noise
 from .outline import Outline, fit_outline
 from .reader import ANTIALIAS, Reader
+from .smoothing import smoothed
 from .templates import centred, cut_out, energy, round_part
 from .trail import Trail
 from .tube import cut_tube
@@ -19,7 +21,7 @@ from .view import View
 
 _WINDOW = (0.7, 1.6)
 """In radii: where the window starts to fall, and where it ends."""
-_WAVELET_REACH = 2.5
+_WAVELET_REACH, _FAINT_WAVELET_REACH = 2.5, 1.8
 _LEAST_WINDOW_RADIUS = 4.0
 _ROUND = 0.7
 """An object is round if this share of its energy is the same in every direction."""
@@ -88,20 +90,40 @@ def make_target(
     return _target_in(view, frame, click, blob.centre, blob.radius, limits)
 
 
+def recentred(target: Target, trail: Trail, click: np.ndarray, course: Course) -> tuple[Target, Trail]:
+    """Moved onto the blob that the mean picture has under the click; one noisy frame can suggest another."""
+    steps, frames = target.view.steps, np.arange(len(trail.seen))
+    trail = smoothed(replace(trail, seen=trail.seen & (frames != target.frame)), course)
+    here = trail.positions[target.frame]
+    if target.can_turn or np.abs((here - click) / trail.radius).max() > 3:
+        return target, trail
+    half = picture_half(trail.radius, steps)
+    picture = _mean_picture(
+        target, replace(trail, positions=trail.positions + click - here), tuple(2 * half + 1)
+    )
+    blob = blob_in(picture, click, click, trail.radius, steps)
+    if blob.fit < 0.7:
+        return target, trail
+    # The trail's place on this one frame is less sure than the click is.
+    place = click + (blob.centre - click).clip(-1.5, 1.5)
+    return replace(target, place=place / steps), replace(
+        trail, positions=trail.positions + blob.centre - here
+    )
+
+
 def restudied(target: Target, trail: Trail, limits: np.ndarray) -> Target:
-    """The target as the frames about the click show it together, where one alone is too noisy."""
-    view, radius, seen = target.view, target.radius, np.flatnonzero(trail.seen)
-    frames = np.sort(seen[np.argsort(np.abs(seen - target.frame), kind="stable")[:_FRAMES_TO_STUDY]])
-
-    def mean(size: tuple[int, ...]) -> np.ndarray:
-        tube = cut_tube(view, frames, trail.positions, np.array(size) // 2)
-        count = np.count_nonzero(~np.isnan(tube), axis=0)
-        return np.divide(np.nansum(tube, axis=0), count, out=np.full_like(tube[0], np.nan), where=count > 0)
-
-    reach = _reach(mean(_context(radius)), radius) if len(radius) == 1 else target.reach
+    """The target as the frames about the click show it together, where one alone is noisy or crowded."""
+    view, radius, reach = target.view, target.radius, target.reach
+    if len(radius) == 1:
+        reach = _reach(_mean_picture(target, trail, _context(radius)), radius)
+        # In heavy noise the far end of a wide window adds more noise than context.
+        reach = min(reach, _FAINT_WAVELET_REACH) if target.significance < 6 else reach
     window = target.outline.window(radius * reach, *_WINDOW, view.layer.shape)
     noise = Noise.about(view, target.frame, target.place, np.array(window.shape) // 2, limits)
-    template = np.add(*_split(mean(window.shape), radius, window, noise.variance / len(frames)))
+    count = min(int(trail.seen.sum()), _FRAMES_TO_STUDY)
+    template = np.add(
+        *_split(_mean_picture(target, trail, window.shape), radius, window, noise.variance / count)
+    )
     return replace(
         target,
         reach=reach,
@@ -109,8 +131,16 @@ def restudied(target: Target, trail: Trail, limits: np.ndarray) -> Target:
         template=template,
         anchor=template,
         noise_response=noise.response(template, window),
-        frames_studied=len(frames),
+        frames_studied=count,
     )
+
+
+def _mean_picture(target: Target, trail: Trail, size: tuple[int, ...]) -> np.ndarray:
+    seen = np.flatnonzero(trail.seen)
+    frames = np.sort(seen[np.argsort(np.abs(seen - target.frame), kind="stable")[:_FRAMES_TO_STUDY]])
+    tube = cut_tube(target.view, frames, trail.positions, np.array(size) // 2)
+    count = np.count_nonzero(~np.isnan(tube), axis=0)
+    return np.divide(np.nansum(tube, axis=0), count, out=np.full_like(tube[0], np.nan), where=count > 0)
 
 
 def sample_patch(view: View, frame: int, place: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
