@@ -59,7 +59,7 @@ class Frames:
                 key[axis] = part
         values = np.asanyarray(self.source[tuple(key)])
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         values = np.asarray(values).transpose(self._order)
         return values[:, None] if self.channel_axis is None else values
 

@@ -38,7 +38,7 @@ class Outline:
 def fit_outline(
     patch: np.ndarray, radius: np.ndarray, widths: Sequence[float] = _WIDTHS
 ) -> tuple[Outline, float]:
-    """The ellipse whose Gaussian best explains (channel, y, x), and the share of the energy that it explains."""
+    """The ellipse whose Gaussian best explains (channel, y, x), and the share that it explains."""
     half = np.array(patch.shape[1:]) // 2
 
     def explained(outline: Outline) -> tuple[Outline, float]:

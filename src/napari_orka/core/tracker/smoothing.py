@@ -53,7 +53,7 @@ def _differences(gaps: np.ndarray, order: int) -> np.ndarray:
 
 def _apply(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     padded = np.append(values, 0)
-    return sum(rows[:, tap] * padded[tap : tap + len(rows)] for tap in range(3))
+    return np.sum([rows[:, tap] * padded[tap : tap + len(rows)] for tap in range(3)], axis=0)
 
 
 def _penalty(rows: np.ndarray, count: int) -> np.ndarray:

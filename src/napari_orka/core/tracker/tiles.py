@@ -60,7 +60,7 @@ class TileStore:
                 first, last = max(part.start, number * size), min(part.stop, (number + 1) * size)
                 source.append(slice(first - number * size, last - number * size))
                 place.append(slice(first - part.start, last - part.start))
-            target[:, *place] = tile[item, :, *source]
+            target[:, *place] = tile[item][(..., *source)]
 
     def _recall(self, key: Hashable) -> np.ndarray | None:
         tile = self._tiles.get(key)
