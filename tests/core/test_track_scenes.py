@@ -276,3 +276,15 @@ def test_a_spot_passes_behind_a_bar():
     assert_follows(found, path, 0.25, behind > 9)
     assert not found.visible[behind < 1.5].any()
     assert misses(found, path).max() < 4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_faint_event_is_not_left_for_a_strong_one_far_away(seed):
+    traces, samples = np.arange(120), np.arange(160)
+    path = 100 + 12 * np.sin(traces / 14)
+    phases = [(np.pi * (samples - arrival[:, None]) / 12) ** 2 for arrival in (path, path - 55)]
+    section = sum(gain * (1 - 2 * p) * np.exp(-p) for gain, p in zip((1, 3), phases, strict=True))
+    section += np.random.default_rng(seed).normal(0, 0.55, section.shape)
+    found = track(section, 3, seeds=[(30, round(path[30]))]).objects[0]
+    assert found.visible.mean() > 0.8
+    assert np.abs(found.positions[found.visible, 0] - path[found.visible]).max() < 5

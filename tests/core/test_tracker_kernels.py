@@ -162,7 +162,7 @@ def lines(seed, noise):
 def test_the_pruned_beam_finds_what_an_unpruned_one_does(seed, monkeypatch):
     parts, paths = lines(seed, 0.15)
     pruned = track(parts.sum(axis=0), 3, seeds=[(0, paths[0, 0])], background="none").objects[0]
-    for name in ("BEAM_WIDTH", "BEAM_DEPTH", "_PEAKS_PER_PATH", "_SURE_GAIN"):
+    for name in ("BEAM_WIDTH", "BEAM_DEPTH", "_HIDDEN_DEPTH", "_PEAKS_PER_PATH", "_SURE_GAIN"):
         monkeypatch.setattr(search, name, 10**6)
     whole = track(parts.sum(axis=0), 3, seeds=[(0, paths[0, 0])], background="none").objects[0]
     np.testing.assert_allclose(pruned.positions, whole.positions, atol=0.3)

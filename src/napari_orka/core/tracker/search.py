@@ -25,6 +25,8 @@ BEAM_WIDTH = 10
 BEAM_DEPTH = 30.0
 """A path is dropped when it is this far behind the best."""
 
+_HIDDEN_DEPTH = 8.0
+"""The same for a hidden path of a faint object, which could otherwise coast on to a stronger one."""
 _PEAKS_PER_PATH = 4
 _SURE_GAIN = 3.5
 """After a frame this good, the object is not also supposed to be hidden."""
@@ -62,6 +64,7 @@ class Search:
         # In heavy noise the right path is often behind for a while, by chance alone.
         is_faint = target.significance < _FAINT and target.frames_studied > 1
         self._width = BEAM_WIDTH * (_FAINT_WIDENING if is_faint else 1)
+        self._hidden_depth = _HIDDEN_DEPTH if target.significance < 1.5 * _FAINT else BEAM_DEPTH
         self._velocity_unit = 0.2 * self._max_shift + 1e-9
 
     def follow(self, stop: int, reporter: Reporter) -> Trail:
@@ -203,7 +206,11 @@ class Search:
     def _survivors(self, options: list[Path], picture: _Picture) -> list[Path]:
         options.sort(key=lambda path: -path.score)
         lead, window = options[0].score, self._target.window
-        beam = [path for path in options[: self._width] if path.score > lead - BEAM_DEPTH]
+        beam = [
+            path
+            for path in options[: self._width]
+            if path.score > lead - (BEAM_DEPTH if path.missed < 3 else self._hidden_depth)
+        ]
         for path in beam:
             if path.last.seen:
                 path.score -= _LAG_GROWTH * (lead - path.score)
