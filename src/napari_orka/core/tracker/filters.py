@@ -117,9 +117,9 @@ def robust_deviation(values: np.ndarray) -> float:
     return 1.4826 * float(np.median(present if present.size > sizes.size / 4 else sizes))
 
 
-def running_median(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+def running_median(values: np.ndarray, known: np.ndarray, reach: int = 7) -> np.ndarray:
     """What is usual about each frame, judged by the `known` frames nearest to it."""
     frames = np.flatnonzero(known)
-    half = min(7, len(frames) - 1)
+    half = min(reach, len(frames) - 1)
     medians = np.median(sliding_window_view(np.pad(values[frames], half, "reflect"), 2 * half + 1), axis=1)
     return np.interp(np.arange(len(values)), frames, medians)

@@ -37,10 +37,12 @@ class Likelihood:
         view: View,
         origin: np.ndarray,
         radius: np.ndarray,
-        visible: np.ndarray,
+        trust: np.ndarray,
         gaps: np.ndarray,
     ) -> Likelihood:
+        """`trust` is 0 on hidden frames, and below 1 where something unknown shares the window."""
         offsets, height, curvature = _best_lags(tables.own)
+        visible = trust > 0
         weight, precision = np.zeros(len(origin)), np.zeros(origin.shape)
         if visible.any():
             samples = max(float(tables.window.sum()) * view.layer.channels / view.noise_cell, 2)
@@ -49,7 +51,7 @@ class Likelihood:
             from_noise = 2 * np.maximum(misfit, usual) / (samples * height)
             # A fit far worse than usual is something else in the window, which does not average out.
             excess = np.maximum(misfit - 2 * usual - 0.02, 0)
-            weight = visible / (from_noise + excess * np.mean(typical * (radius / view.steps) ** 2))
+            weight = trust / (from_noise + excess * np.mean(typical * (radius / view.steps) ** 2))
             precision = weight[:, None] * np.minimum(curvature, 2 * typical) / view.steps**2
         prior = smooth_path(origin + visible[:, None] * offsets * view.steps, precision, gaps)
         return cls(tables, origin, view.steps, weight, prior)

@@ -68,7 +68,9 @@ def refine(
             if level == coarsest:
                 inside = np.asarray(np.all((estimate >= -1) & (estimate <= reader.shape), axis=1))
                 visible, confidence = judge(tables.sums, trail, inside, crowded, target.noise_response)
-            likelihood = Likelihood.of(tables, view, estimate, trail.radius, visible, course.gaps)
+            # A tracked neighbour has been taken out of the view; an unknown one still pulls at the peak.
+            clear = visible * np.where(crowded | ~trail.seen, 1, trust)
+            likelihood = Likelihood.of(tables, view, estimate, trail.radius, clear, course.gaps)
             path = estimate = (
                 course.bridged(likelihood.prior.positions, visible) if visible.any() else estimate
             )
@@ -81,4 +83,5 @@ def refine(
 def _trust(trail: Trail) -> np.ndarray:
     """How far each frame shows the object alone, judged by how sure the search was of its place."""
     variance = trail.variance.mean(axis=1)
-    return (trail.seen * 3 * running_median(variance, trail.seen) / variance).clip(_LEAST_TRUST, 1)
+    usual = running_median(variance, trail.seen, reach=30)  # longer than a crossing lasts
+    return (trail.seen * 3 * usual / variance).clip(_LEAST_TRUST, 1)
