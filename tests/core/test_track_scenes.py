@@ -22,6 +22,7 @@ from scenes import (
 )
 
 from napari_orka import track
+from napari_orka.core.synthetic import microscopy_movie
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -288,3 +289,9 @@ def test_a_faint_event_is_not_left_for_a_strong_one_far_away(seed):
     found = track(section, 3, seeds=[(30, round(path[30]))]).objects[0]
     assert found.visible.mean() > 0.8
     assert np.abs(found.positions[found.visible, 0] - path[found.visible]).max() < 5
+
+
+def test_faint_static_fibres_do_not_pull_at_a_bright_cell():
+    scene = microscopy_movie(seed=1, frames=100)
+    found = track(scene.data, scene.max_shift, seeds=[scene.seed(0, 30)]).objects[0]
+    assert_follows(found, scene.paths[0], 0.12)

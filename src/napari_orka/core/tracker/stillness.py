@@ -46,8 +46,12 @@ def stillness(target: Target, trail: Trail) -> Stillness:
     varying, standing, count = sums.T
     ratio = varying / np.maximum(standing, 1e-30)
     strength = (standing / np.maximum(count, 1e-30)) / max(float(np.abs(target.template).max()), 1e-30)
-    beside = float(ratio[1]) if strength[1] > 0.1 else np.inf
-    return Stillness(bool(ratio[0] < _STILL), beside < _SURELY_STILL, beside < _PERHAPS_STILL)
+    return Stillness(
+        on_the_path=bool(ratio[0] < _STILL),
+        # Even faint structure pulls at a sub-pixel path, but only strong structure is worth a doubtful try.
+        beside_it=bool(ratio[1] < _SURELY_STILL and strength[1] > 0.03),
+        perhaps_beside_it=bool(ratio[1] < _PERHAPS_STILL and strength[1] > 0.1),
+    )
 
 
 def _variation(stack: np.ndarray, radius: np.ndarray) -> tuple[float, float, float]:
