@@ -18,6 +18,7 @@ from ..core.run import run
 from ..io.atomic import remove_drafts, would_change
 from ..io.exports import export
 from ..io.formats import RESULT_SUFFIX, SEGY_SUFFIXES, export_suffix
+from ..io.motion import summary_of
 from ..io.recording import Recording
 from ..io.result_file import load_result, save_result
 from .ledger import Ledger
@@ -134,7 +135,7 @@ def _process(job: Job, reporter: Reporter) -> Outcome:
                 export(result, path, what, recording, index=index, names=names, progress=within)
         ledger.record(job.source, what, key, paths)
     files = tuple(file for what in job.outputs for file in ledger.files(what))
-    return Outcome(_summary(result), files=files, notes=_notes(job, result, recording, ledger, key))
+    return Outcome(summary_of(result.objects), files=files, notes=_notes(job, result, recording, ledger, key))
 
 
 def _within(reporter: Reporter) -> ProgressCallback:
@@ -142,13 +143,6 @@ def _within(reporter: Reporter) -> ProgressCallback:
         reporter.part(0, 1, progress.stage).report(progress.fraction)
 
     return report
-
-
-def _summary(result: Result) -> str:
-    if isinstance(result, Stabilization):
-        return f"drift of up to {np.linalg.norm(result.shifts, axis=1).max():.1f} px"
-    count, share = len(result.objects), np.mean([item.visible for item in result.objects])
-    return f"{count} object{'s' * (count > 1)}, visible on {share:.0%} of frames"
 
 
 def _notes(job: Job, result: Result, recording: Recording, ledger: Ledger, key: str) -> tuple[str, ...]:

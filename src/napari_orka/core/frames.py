@@ -24,9 +24,9 @@ class Frames:
         self.dtype = np.dtype(self.source.dtype).newbyteorder("=")
         full_shape = tuple(int(size) for size in self.source.shape)
         _check_contents(full_shape, self.dtype)
-        self.time_axis = _checked_axis("time_axis", time_axis, full_shape)
+        self.time_axis = checked_axis("time_axis", time_axis, full_shape)
         self.channel_axis = (
-            None if channel_axis is None else _checked_axis("channel_axis", channel_axis, full_shape)
+            None if channel_axis is None else checked_axis("channel_axis", channel_axis, full_shape)
         )
         if self.time_axis == self.channel_axis:
             raise InputError(f"time_axis and channel_axis are both axis {self.time_axis}. Change one.")
@@ -136,7 +136,7 @@ def _check_contents(shape: tuple[int, ...], dtype: np.dtype) -> None:
         )
 
 
-def _checked_axis(name: str, axis: int, shape: tuple[int, ...]) -> int:
+def checked_axis(name: str, axis: int, shape: tuple[int, ...]) -> int:
     if not -len(shape) <= axis < len(shape):
         raise InputError(
             f"{name} is {axis}, but data of shape {shape} has no such axis. Use 0 to {len(shape) - 1}."

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-import threading
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ..core.cache import Cache
 from ..core.lazy import LazyStack
 from ..core.memory import require_memory
 
@@ -21,31 +20,7 @@ EAGER_BYTES = 64 * 2**20
 """Data up to this size is read at once, which is faster and finds any damage at once."""
 
 
-class Cache:
-    """Keeps the most recently used items up to a total size, and always the last one. Thread-safe."""
-
-    def __init__(self, capacity: int | None = None) -> None:
-        self.capacity = CACHE_BYTES if capacity is None else capacity
-        self._items: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
-        self._size = 0
-        self._lock = threading.Lock()
-
-    def get(self, key: Hashable) -> Any:
-        with self._lock:
-            if key not in self._items:
-                return None
-            self._items.move_to_end(key)
-            return self._items[key][0]
-
-    def put(self, key: Hashable, item: Any, size: int) -> None:
-        with self._lock:
-            self._size += size - self._items.pop(key, (None, 0))[1]
-            self._items[key] = (item, size)
-            while self._size > self.capacity and len(self._items) > 1:
-                self._size -= self._items.popitem(last=False)[1][1]
-
-
-class _Indexed(LazyStack):
+class IndexedArray(LazyStack):
     """A lazy array that reads only the part asked for, on every axis."""
 
     def __init__(self, shape: Sequence[int], dtype: DTypeLike) -> None:
@@ -59,7 +34,7 @@ class _Indexed(LazyStack):
         raise NotImplementedError
 
 
-class ChunkedArray(_Indexed):
+class ChunkedArray(IndexedArray):
     """`read_chunk(index)` returns one cell of a grid of `chunks`, with all axes, cut off at the far edges."""
 
     def __init__(
@@ -73,7 +48,7 @@ class ChunkedArray(_Indexed):
         super().__init__(shape, dtype)
         self._read_chunk = read_chunk
         self._chunks = tuple(chunks)
-        self._cache = cache or Cache()
+        self._cache = cache or Cache(CACHE_BYTES)
         self._key = object()  # the levels of a pyramid share one cache
 
     def _read(self, indices: tuple[Any, ...]) -> np.ndarray:
@@ -132,7 +107,7 @@ def loaded_if_small(data: ChunkedArray) -> Any:
     return np.asarray(data) if data.nbytes <= EAGER_BYTES else data
 
 
-class _Selection(_Indexed):
+class _Selection(IndexedArray):
     def __init__(self, data: Any, fixed: Mapping[int, int]) -> None:
         super().__init__([size for axis, size in enumerate(data.shape) if axis not in fixed], data.dtype)
         self._data, self._fixed = data, dict(fixed)

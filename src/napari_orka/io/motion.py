@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.results import ObjectPath, Reconstruction
+from ..core.results import ObjectPath, Reconstruction, Stabilization
 from .axes import Axis, spatial_names
 from .recording import Recording
 from .units import METRES, conversion
@@ -46,7 +47,7 @@ def motion_of(path: ObjectPath, recording: Recording) -> Motion:
     # Lengths along axes that measure different things do not add up, except in pixels.
     steps, length = (path.positions, "px") if None in factors else (positions * np.array(factors), units[-1])
     frames = np.arange(len(time))
-    per = time_unit or (_frame_word(recording) if np.array_equal(time, frames) else time_name)
+    per = time_unit or (frame_word(recording) if np.array_equal(time, frames) else time_name)
     return Motion(
         time=time,
         time_name=time_name,
@@ -67,6 +68,13 @@ def positions_on_data(path: ObjectPath, recording: Recording) -> np.ndarray:
     return (path.positions + 0.5) % [recording.shape[axis] for axis in recording.spatial_axes] - 0.5
 
 
+def summary_of(paths: Sequence[ObjectPath]) -> str:
+    if isinstance(paths[0], Stabilization):
+        return f"drift of up to {np.linalg.norm(paths[0].shifts, axis=1).max():.1f} px"
+    share = np.mean([path.visible for path in paths])
+    return f"{len(paths)} object{'s' * (len(paths) > 1)}, visible on {share:.0%} of frames"
+
+
 def unit_of(axis: Axis) -> str:
     return axis.unit or ("px" if (axis.scale, axis.origin) == (1, 0) else SCALED)
 
@@ -84,7 +92,7 @@ def frame_times(recording: Recording) -> tuple[np.ndarray, str, str | None]:
     return times, "distance" if axis.unit in METRES else "time", axis.unit
 
 
-def _frame_word(recording: Recording) -> str:
+def frame_word(recording: Recording) -> str:
     return "trace" if recording.axes[recording.time_axis].name == "trace" else "frame"
 
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import zarr
 
+from ..core.cache import Cache
 from ..core.errors import InputError
 from .axes import Axis, make_axis
-from .chunked import Cache, ChunkedArray
+from .chunked import CACHE_BYTES, ChunkedArray
 from .damage import reading
 from .formats import is_zarr
 from .recording import Recording
@@ -32,7 +33,7 @@ def is_ome_zarr(path: str | Path) -> bool:
 def read_zarr(path: Path) -> Recording:
     with reading(path, _KIND):
         node, notes = _image(zarr.open(str(path), mode="r"))
-        cache = Cache()
+        cache = Cache(CACHE_BYTES)
         if isinstance(node, zarr.Array):
             names = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS")
             axes = [make_axis(name) for name in names] if isinstance(names, list | tuple) else None

@@ -14,7 +14,7 @@ from ..core.frames import Frames
 from ..core.progress import Reporter
 from ..core.results import ObjectPath, Stabilization
 from .axes import spatial_names
-from .motion import motion_of, positions_on_data
+from .motion import frame_word, motion_of, positions_on_data, summary_of
 from .recording import Recording
 
 _LARGEST_SIDE = 1200
@@ -29,15 +29,12 @@ def write_picture(
     figure = Figure(figsize=(13, 6.5), dpi=110, layout="constrained")
     panels: Any = figure.subfigures(1, 2, width_ratios=(1.2, 1))
     left, right = panels
-    first = next(iter(objects.values()))
+    first, summary = next(iter(objects.values())), summary_of(list(objects.values()))
     if isinstance(first, Stabilization):
         _draw_before_and_after(left, first, recording, reporter)
-        summary = f"drift of up to {np.linalg.norm(first.shifts, axis=1).max():.1f} px"
     else:
         _draw_paths(left.subplots(), objects, recording, reporter)
-        share = np.mean([path.visible for path in objects.values()])
-        summary = f"{len(objects)} object{'s' * (len(objects) > 1)}, visible on {share:.0%} of frames"
-        summary += "; dotted where hidden" * bool(share < 1)
+        summary += "; dotted where hidden" * any(not path.visible.all() for path in objects.values())
     _plot_over_time(right, objects, recording)
     figure.suptitle(f"{recording.name}: {summary}", parse_math=False)
     figure.savefig(draft, format="png")
@@ -128,8 +125,7 @@ def _show(axes: Any, frames: Frames, chosen: list[int], recording: Recording, re
 def _picture_labels(recording: Recording) -> list[str]:
     """The labels of the picture's axes, which count frames and pixels as seeds do."""
     names = spatial_names([recording.axes[axis] for axis in recording.spatial_axes])
-    first = "trace" if recording.axes[recording.time_axis].name == "trace" else "frame"
-    return [first, *(name if name == "sample" else f"{name} (px)" for name in names)]
+    return [frame_word(recording), *(name if name == "sample" else f"{name} (px)" for name in names)]
 
 
 def _line(axes: Any, across: np.ndarray, down: np.ndarray, visible: np.ndarray, index: int) -> str:

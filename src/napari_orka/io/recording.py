@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.frames import checked_axis
 from .axes import SEISMIC_NAMES, Axis, guess_roles, make_axis, rescaled
 from .chunked import select
 from .units import METRES, SECONDS, conversion, unit_name
@@ -111,8 +112,8 @@ class Recording:
 
     def with_roles(self, time_axis: int, channel_axis: int | None) -> Recording:
         """The same data, with these axes for frames and for channels. This answers `question`."""
-        time = self._checked_axis("time_axis", time_axis)
-        channel = None if channel_axis is None else self._checked_axis("channel_axis", channel_axis)
+        time = checked_axis("time_axis", time_axis, self.shape)
+        channel = None if channel_axis is None else checked_axis("channel_axis", channel_axis, self.shape)
         if time == channel:
             raise InputError(f"Axis {time} cannot hold both the frames and the channels. Change one.")
         changes: dict[str, Any] = {} if time == self.time_axis else {"times": None}
@@ -194,14 +195,6 @@ class Recording:
         )
         unchanged = axes[self.time_axis] is self.axes[self.time_axis]
         return replace(self, axes=axes, name=name, times=self.times if unchanged else None)
-
-    def _checked_axis(self, name: str, axis: int) -> int:
-        count = len(self.axes)
-        if not -count <= axis < count:
-            raise InputError(
-                f"{name} is {axis}, but data of shape {self.shape} has no such axis. Use 0 to {count - 1}."
-            )
-        return axis % count
 
 
 def as_recording(source: Any, settings: Settings) -> Recording:

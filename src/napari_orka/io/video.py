@@ -13,10 +13,11 @@ import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
+from ..core.cache import Cache
 from ..core.errors import InputError
 from . import chunked
 from .axes import Axis, make_axis
-from .chunked import Cache, stack_of_planes
+from .chunked import stack_of_planes
 from .damage import damaged, reading
 from .recording import Recording, monotone
 

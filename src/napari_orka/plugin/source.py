@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.lazy import LazyStack
 from ..io import Axis, Recording
 from ..io.axes import spatial_names
+from ..io.chunked import IndexedArray
 from .roles import Role, Roles
 
 if TYPE_CHECKING:
@@ -186,18 +186,15 @@ def _are_its_channels(parts: Sequence[Recording], whole: Recording) -> bool:
     return [(part.path, part.selection) for part in parts] == expected
 
 
-class _Channels(LazyStack):
+class _Channels(IndexedArray):
     """Arrays of one shape along a new first axis. Only the part asked for is read."""
 
     def __init__(self, arrays: Sequence[Any]) -> None:
         dtype = np.result_type(*(array.dtype for array in arrays))
-        super().__init__(np.asarray, (len(arrays), *arrays[0].shape), dtype)
+        super().__init__((len(arrays), *arrays[0].shape), dtype)
         self._arrays = list(arrays)
 
-    def __getitem__(self, key: Any) -> np.ndarray:
-        indices = self._basic_indices(key)
-        if indices is None:
-            return np.asarray(self)[key]
+    def _read(self, indices: tuple[Any, ...]) -> np.ndarray:
         chosen, within = indices[0], indices[1:]
         if not isinstance(chosen, slice):
             return np.asarray(self._arrays[chosen][within], self.dtype)

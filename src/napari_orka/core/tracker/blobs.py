@@ -116,8 +116,8 @@ def candidate_radii(shape: tuple[int, ...]) -> list[np.ndarray]:
 
 def find_blob(reader: Reader, background: Background | None, frame: int, click: np.ndarray) -> Blob:
     """The blob under the click, of whichever size suits best."""
-    best = _best_size(reader, background, [frame], click)
-    if reader.ndim == 1 or best.fit < 0.6:
+    best = None if reader.ndim == 1 else _best_size(reader, background, [frame], click)
+    if best is None or best.fit < 0.6:
         # One line, or one noisy picture, says little about the size; the frames beside it say more.
         reach = 2 if reader.ndim == 1 else 1
         beside = [

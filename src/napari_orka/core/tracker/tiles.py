@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import itertools
-import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
+from ..cache import Cache
 from ..frames import Window
 
-_MOST_BYTES = 400e6
+_MOST_BYTES = 400_000_000
 _BYTES_PER_ENTRY = 500
 
 
@@ -31,9 +30,7 @@ class TileStore:
     """The tiles that a run has used most recently, within one limit on memory."""
 
     def __init__(self) -> None:
-        self._tiles: OrderedDict[Hashable, np.ndarray] = OrderedDict()
-        self._bytes = 0
-        self._lock = threading.Lock()
+        self._tiles = Cache(_MOST_BYTES)
 
     def paste(
         self,
@@ -49,24 +46,16 @@ class TileStore:
         `load` gives (item, channel, *space) for a window of whole tiles, which may pass the array's end.
         """
         spans = [range(w.start // n, (w.stop - 1) // n + 1) for w, n in zip(window, tile_size, strict=True)]
-        with self._lock:
-            tiles = {index: self._recall((name, index)) for index in itertools.product(*spans)}
+        tiles = {index: self._tiles.get((name, index)) for index in itertools.product(*spans)}
         if missing := [index for index, tile in tiles.items() if tile is None]:
             tiles.update(self._load(name, tile_size, load, missing))
         for index, tile in tiles.items():
-            assert tile is not None
             source, place = [], []
             for number, size, part in zip(index, tile_size, window, strict=True):
                 first, last = max(part.start, number * size), min(part.stop, (number + 1) * size)
                 source.append(slice(first - number * size, last - number * size))
                 place.append(slice(first - part.start, last - part.start))
             target[:, *place] = tile[item][(..., *source)]
-
-    def _recall(self, key: Hashable) -> np.ndarray | None:
-        tile = self._tiles.get(key)
-        if tile is not None:
-            self._tiles.move_to_end(key)
-        return tile
 
     def _load(
         self,
@@ -84,11 +73,5 @@ class TileStore:
             tiles[index] = block[
                 :, :, *(slice((i - s.start) * n, (i - s.start + 1) * n) for i, s, n in places)
             ].copy()
-        with self._lock:
-            for index, tile in tiles.items():
-                if (name, index) not in self._tiles:
-                    self._tiles[name, index] = tile
-                    self._bytes += tile.nbytes + _BYTES_PER_ENTRY
-            while self._bytes > _MOST_BYTES:
-                self._bytes -= self._tiles.popitem(last=False)[1].nbytes + _BYTES_PER_ENTRY
+            self._tiles.put((name, index), tiles[index], tiles[index].nbytes + _BYTES_PER_ENTRY)
         return tiles
