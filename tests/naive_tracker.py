@@ -43,14 +43,53 @@ def filtered(values, taps, steps, least_cover):
     return result
 
 
-def cut_out(region, centre, size, angle):
-    offsets = np.indices(size) - (np.array(size) // 2).reshape(-1, *(1,) * len(size))
-    offsets = offsets.astype(float)
-    if angle:
-        y, x = offsets[-2:].copy()
-        offsets[-2:] = np.cos(angle) * y + np.sin(angle) * x, np.cos(angle) * x - np.sin(angle) * y
-    places = offsets + np.reshape(centre, (-1, *(1,) * len(size)))
-    return np.array([ndimage.map_coordinates(one, places, order=1, cval=np.nan) for one in region])
+def warp(region, centre, axes, size):
+    offsets = np.indices(size).reshape(len(size), -1) - (np.array(size)[:, None] - 1) / 2
+    places = axes @ offsets + centre[:, None]
+    return np.array(
+        [ndimage.map_coordinates(one, places, order=1, cval=np.nan).reshape(size) for one in region]
+    )
+
+
+def thinned(raw, steps, first, size):
+    """(channel, *size) from (z, y, x, channel): the mean under a triangle about each kept sample."""
+    level, places = np.full((raw.shape[3], *size), np.nan), np.indices(raw.shape[:3]).T
+    for channel, *index in np.ndindex(level.shape):
+        weights = np.maximum(steps - np.abs(places - first - index * steps), 0).prod(axis=-1).T
+        known = np.isfinite(raw[..., channel])
+        if weights[known].sum() >= 0.1 * steps.prod() ** 2:
+            level[channel, *index] = np.average(raw[..., channel][known], weights=weights[known])
+    return level
+
+
+def despiked(picture, least, spill):
+    """For spikes that are two samples or more from the rim and from each other."""
+    result = picture.copy()
+    for y, x in np.ndindex(picture.shape[0] - 4, picture.shape[1] - 4):
+        lines = picture[y + 2, x : x + 5], picture[y : y + 5, x + 2]
+        heights = [line[2] - max(line[1], line[3]) for line in lines]
+        line = min(lines, key=lambda line: line[1] + line[3])
+        near, far = (line[1] + line[3]) / 2, (line[0] + line[4]) / 2
+        if (min(heights) > least or max(heights) > 8 * least) and near - far < spill * (line[2] - far):
+            result[y + 2, x + 2] = near
+    return result
+
+
+def oriented_gradients(values, cell, floor, directions=12):
+    """Each inner sample's vote, shared out linearly between directions and between cells."""
+    rows, columns = np.array(values.shape[1:]) // cell
+    pooled = np.zeros((directions, rows, columns))
+    for y, x in np.ndindex(values.shape[1] - 2, values.shape[2] - 2):
+        steps = values[:, y + 2, x + 1] - values[:, y, x + 1], values[:, y + 1, x + 2] - values[:, y + 1, x]
+        down, across = np.array(steps)[:, np.hypot(*steps).argmax()]
+        turn = np.arctan2(down, across) / (2 * np.pi) * directions
+        apart = np.abs((np.arange(directions) - turn + directions / 2) % directions - directions / 2)
+        near = [np.abs(np.arange(n) + 0.5 - (at + 1.5) / cell) for n, at in ((rows, y), (columns, x))]
+        shares = [np.maximum(1 - distance, 0) for distance in (apart, *near)]
+        pooled += np.hypot(down, across) / 2 * np.einsum("d,y,x->dyx", *shares)
+    unsigned = pooled[: directions // 2] + pooled[directions // 2 :]
+    around = ndimage.correlate((unsigned**2).sum(axis=0), np.outer([1, 2, 1], [1, 2, 1]) / 16, mode="nearest")
+    return np.minimum(np.concatenate([pooled, unsigned]) / np.sqrt(around + (floor * cell**2) ** 2), 0.5)
 
 
 def learned(memory, patch, window, rate, slow_rate, pull):

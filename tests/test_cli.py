@@ -1,14 +1,21 @@
 import json
 import os
+import re
 import subprocess
 import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from files import moving_spot, noise, reflector, write_hyperstack, write_ome_zarr, write_survey, write_video
 
-from napari_orka.cli import job, main, meter
+from napari_orka.cli import job, main, meter, notes
+from napari_orka.core.base.settings import Settings
 from napari_orka.io import load_result, read
 
 MOVIE, PATH = moving_spot()
@@ -41,9 +48,9 @@ def searches(monkeypatch):
     """The runs that had to search."""
     found, run = [], job.run
 
-    def counted(data, settings, *, known, progress):
-        found.extend([settings] * (not known))
-        return run(data, settings, known=known, progress=progress)
+    def counted(data, settings, **options):
+        found.extend([settings] * (not options.get("known") and options.get("table") is None))
+        return run(data, settings, **options)
 
     monkeypatch.setattr(job, "run", counted)
     return found
@@ -208,7 +215,9 @@ def test_the_table_of_seeds_is_not_overwritten(orka, tmp_path):
     ("line", "status", "message"),
     [
         ("", 2, "COMMAND"),
-        ("track a.tif", 2, "--max-shift"),
+        ("track a.tif --method original", 1, "needs --max-shift"),
+        ("track a.tif --method multiresolution", 1, "needs --max-shift"),
+        ("track a.tif --max-shift 1 --method original --export labels", 1, "no labels to export"),
         ("track a.tif --max-shift far", 2, "not a number"),
         ("track a.tif --max-shift -1", 1, "--max-shift is -1"),
         ("track a.tif --max-shift nan", 1, "finite"),
@@ -225,7 +234,7 @@ def test_the_table_of_seeds_is_not_overwritten(orka, tmp_path):
         (f"{TRACK} --line inline=3", 1, "not a SEG-Y file"),
         (f"{TRACK} --pixel-size 0,65", 2, "0.65um"),
         (f"{TRACK} --pixel-size 2lightyears", 1, "unknown unit"),
-        (f"{TRACK} --export movie", 2, "not one of"),
+        (f"{TRACK} --export film", 2, "not one of"),
         (f"{TRACK} --method original", 1, "no use for seeds"),
         (f"{TRACK} --workers 0", 2, "from 1"),
         (f"{TRACK} --output a.tif", 1, "Choose another --output"),
@@ -282,3 +291,72 @@ sys.exit(main({line.split()}))
         [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
     )
     assert done.stdout.endswith("loaded: set()\n")
+
+
+def test_nothing_but_a_seed_is_needed_and_what_was_measured_is_printed(orka, searches):
+    line = "track a.tif --seed 0,14,12 --pixel-size 0.5,0.55um"
+    flags = re.search(r"Measured, in pixels: (--max-shift (\S+) --radius (\S+))", orka(line))
+    assert (searches[0].max_shift, searches[0].spacing) == (None, (0.5, 0.55))
+    np.testing.assert_allclose(table()[["y_px", "x_px"]], PATH, atol=0.3)
+    (path,) = load_result("orka-results/a_tracks.orka").paths
+    for text, values in ((flags[2], path.max_shift), (flags[3], path.radius)):
+        np.testing.assert_allclose(values, np.resize(np.array(text.split(","), float), 2), rtol=0.006)
+    assert "already finished" in orka(line)
+
+    assert flags[0] in orka(f"{line} --export labels")
+    labels = read("orka-results/a_labels.ome.tif")
+    assert (len(searches), labels.axes[2].scale) == (1, 0.55)
+    np.testing.assert_array_equal(labels.data.sum(axis=(1, 2)), table()["area_px2"])
+    assert "Measured" not in orka(f"{line} {flags[1]}")
+
+
+def test_many_objects_get_one_line_of_ranges():
+    paths = [SimpleNamespace(max_shift=(1, 2 + n), radius=(3.5, 3)) for n in range(11)]
+    assert notes.measurements(SimpleNamespace(objects=paths, settings=Settings(radius=3))) == (
+        "Measured, in pixels: --max-shift from 2 to 12",
+    )
+    assert notes.measurements(SimpleNamespace(objects=paths[:2], settings=Settings())) == (
+        "Measured for object 1, in pixels: --max-shift 1,2 --radius 3.5,3",
+        "Measured for object 2, in pixels: --max-shift 1,3 --radius 3.5,3",
+    )
+
+
+def test_an_objects_notes_are_printed_with_flags_also_from_the_saved_result(orka, monkeypatch):
+    run = job.run
+
+    def with_a_note(*arguments, **options):
+        result = run(*arguments, **options)
+        return replace(result, objects=(replace(result.objects[0], notes=("Raise max_shift to 4.",)),))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(job, "run", with_a_note)
+        assert "Note: Raise --max-shift to 4." in orka(TRACK)
+    assert "Note: Raise --max-shift to 4." in orka(f"{TRACK} --export trackmate")
+
+
+def test_stabilize_measures_the_largest_move_and_warns_of_one_that_is_too_small(orka, recwarn):
+    movie, path = moving_spot(count=10, step=(0.5, 2), drift=True)
+    np.save("b.npy", movie)
+    assert (
+        float(re.search(r"Measured, in pixels: --max-shift (\S+,)?(\S+)\n", orka("stabilize b.npy"))[2]) >= 2
+    )
+    np.testing.assert_allclose(table("b_drift")[["shift_y_px", "shift_x_px"]], path - path[0], atol=0.2)
+    for _ in range(2):
+        text = orka("stabilize b.npy --max-shift 1 --redo")
+        assert re.search(r"Note: --max-shift is too small.* Use --max-shift \d", text)
+    assert not [warning for warning in recwarn if "max_shift" in str(warning.message)]
+
+
+def test_jobs_in_threads_each_get_their_own_warnings():
+    together, show = threading.Barrier(2, timeout=60), warnings.showwarning
+
+    def work(text):
+        with notes.collected_warnings() as texts:
+            together.wait()
+            warnings.warn(text, stacklevel=1)
+            together.wait()
+        return texts
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(work, "ab")) == [["a"], ["b"]]
+    assert warnings.showwarning is show

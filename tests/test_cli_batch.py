@@ -3,6 +3,10 @@
 import logging
 import os
 import socket
+import sys
+import time
+from contextlib import contextmanager
+from importlib import metadata
 from types import SimpleNamespace
 
 import dask
@@ -71,6 +75,23 @@ def test_locally_a_bad_file_and_a_kill_lose_nothing_and_a_rerun_skips(tmp_path, 
     assert frames_in("bad") == 22
 
 
+@contextmanager
+def running_cluster(workers):
+    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0", "allowed_failures": 1}
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            scheduler_kwargs=options,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
 def saboteur(folder):
     """Makes a worker die once while it writes once.tif's outputs, and whenever it takes fatal.tif."""
 
@@ -95,20 +116,9 @@ def saboteur(folder):
 def test_on_a_cluster_a_killed_worker_loses_nothing_else(tmp_path, capsys):
     for name in ("a", "once", "fatal", "b"):
         write_hyperstack(tmp_path / f"{name}.tif", MOVIE)
-    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0", "allowed_failures": 1}
-    with (
-        dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=2,
-            host="127.0.0.1",
-            scheduler_kwargs=options,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with running_cluster(workers=2) as client:
         client.register_plugin(saboteur(tmp_path))
-        assert main([*TRACK, "*.tif", "--scheduler", cluster.scheduler_address]) == 1
+        assert main([*TRACK, "*.tif", "--scheduler", client.scheduler.address]) == 1
         assert client.submit(abs, -1).result() == 1, "the user's cluster is left running"
     errors = capsys.readouterr().err
     assert "fatal.tif: Each worker that took this file died" in errors
@@ -132,3 +142,91 @@ def test_a_scheduler_that_does_not_answer_is_a_clear_error(tmp_path, capsys, mon
         silent.bind(("127.0.0.1", 0))
         assert main([*TRACK, "a.tif", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}"]) == 1
     assert "No Dask scheduler answers" in capsys.readouterr().err
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with running_cluster(workers=1) as client:
+        yield client
+
+
+def wait_for(*paths):
+    while not any(path.exists() for path in paths):
+        time.sleep(0.05)
+
+
+def test_a_job_that_outlives_ctrl_c_does_not_overwrite_the_rerun(tmp_path, cluster, monkeypatch):
+    def delay_next_result():
+        from napari_orka.cli import batch, job
+
+        save, attempt = job.save_result, batch.attempt
+
+        def late_save(*arguments):
+            job.save_result, batch.attempt = save, attempt
+            (tmp_path / "searched").touch()
+            while not (tmp_path / "go on").exists():
+                time.sleep(0.05)
+            save(*arguments)
+
+        def recorded(*arguments):
+            (tmp_path / "outcome").write_text(attempt(*arguments).summary)
+            (tmp_path / "ended").touch()
+
+        job.save_result, batch.attempt = late_save, recorded
+
+    def interrupt(*arguments):
+        wait_for(tmp_path / "searched", tmp_path / "ended")
+        assert (tmp_path / "searched").exists(), (tmp_path / "outcome").read_text()
+        raise KeyboardInterrupt
+
+    write_hyperstack(tmp_path / "a.tif", MOVIE)
+    command = [*TRACK, "a.tif", "--scheduler", cluster.scheduler.address]
+    cluster.run(delay_next_result)
+    with monkeypatch.context() as patch:
+        patch.setattr(batch, "_await_one", interrupt)
+        assert main(command) == 130
+    assert main([*command, "--pixel-size", "7um"]) == 0
+    newer = {path: path.read_bytes() for path in (tmp_path / "orka-results").glob("a_*")}
+    (tmp_path / "go on").touch()
+    wait_for(tmp_path / "ended")
+    assert (tmp_path / "outcome").read_text().startswith("Stopped")
+    assert {path: path.read_bytes() for path in (tmp_path / "orka-results").glob("a_*")} == newer
+
+
+def test_a_name_that_is_not_utf_8_reaches_the_cluster_and_comes_back(tmp_path, cluster):
+    try:
+        write_hyperstack(tmp_path / "caf\udce9.tif", MOVIE)
+    except (OSError, UnicodeError):
+        pytest.skip("this file system has no such names")
+    assert main([*TRACK, "caf\udce9.tif", "--scheduler", cluster.scheduler.address]) == 0
+    assert frames_in("caf\udce9") == 24
+
+
+@pytest.mark.parametrize("joins_later", [False, True])
+def test_a_worker_of_another_version_is_refused(tmp_path, cluster, capsys, monkeypatch, joins_later):
+    installed = tmp_path / "site/napari_orka-0.0.1.dist-info"
+    installed.mkdir(parents=True)
+    (installed / "METADATA").write_text("Metadata-Version: 2.1\nName: napari-orka\nVersion: 0.0.1\n")
+    write_hyperstack(tmp_path / "a.tif", MOVIE)
+    if joins_later:
+        monkeypatch.setattr(batch, "_check_versions", lambda client: None)
+    cluster.run(lambda: sys.path.insert(0, str(installed.parent)))
+    try:
+        assert main([*TRACK, "a.tif", "--scheduler", cluster.scheduler.address]) == 1
+    finally:
+        cluster.run(lambda: sys.path.remove(str(installed.parent)))
+    errors = capsys.readouterr().err
+    assert f"has napari-orka 0.0.1, but this command is version {metadata.version('napari-orka')}" in errors
+    assert errors.startswith("orka: a.tif: " if joins_later else "orka: The worker")
+    assert not list((tmp_path / "orka-results").glob("a_*"))
+
+
+def test_a_batch_needs_no_largest_move_and_prints_each_files_own(tmp_path, cluster, capsys):
+    for name in "ab":
+        write_hyperstack(tmp_path / f"{name}.tif", MOVIE)
+    command = ["track", "*.tif", "--seed", "0,14,12", "--export", "labels"]
+    assert main([*command, "--scheduler", cluster.scheduler.address]) == 0
+    assert capsys.readouterr().out.count("Measured, in pixels: --max-shift") == 2
+    assert (frames_in("a"), frames_in("b"), len(list(tmp_path.glob("*/*_labels.ome.tif")))) == (24, 24, 2)
+    assert main(command) == 0
+    assert "2 already finished" in capsys.readouterr().out

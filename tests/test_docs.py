@@ -55,9 +55,13 @@ def examples(tmp_path_factory):
     write_survey(folder / "survey.sgy", np.stack([gather, gather]))
     write_video(folder / "movie.mp4", (cells.clip(0, 510) // 2).astype("u1")[..., None].repeat(3, -1))
     (folder / "seeds.csv").write_text("frame,y,x\n0,59,34\n")
+    colony = synthetic.dividing_nuclei(frames=12)
+    write_hyperstack(folder / "nuclei.tif", colony.data)
+    (folder / "masks").mkdir()
     (folder / "day1").mkdir()
     for name in ("a", "b"):
         write_hyperstack(folder / f"day1/{name}.tif", cells[:12])
+        write_hyperstack(folder / f"masks/{name}.tif", colony.labels)
         shutil.copy(folder / "seeds.csv", folder / f"day1/{name}.csv")
     return folder
 

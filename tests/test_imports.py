@@ -4,6 +4,7 @@ import ast
 import inspect
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import napari_orka
 ROOT = Path(napari_orka.__file__).parent
 BINDINGS = {"PyQt5", "PyQt6", "PySide2", "PySide6"}
 GUI = BINDINGS | {"napari", "qtpy", "magicgui", "superqt", "vispy"}
+CORE_ORDER = ["base", "image", "orka", "models", "tracking", "lineage", "drift", "analysis", "editing"]
 
 
 def imports_of(file):
@@ -50,6 +52,27 @@ def test_imports_run_one_way(layer, layers_above, libraries):
     assert [(file, name) for file, name in imports if f"{name}.".startswith(barred)] == []
 
 
+def test_each_folder_of_the_core_imports_only_those_before_it():
+    folders = [folder.name for folder in (ROOT / "core").iterdir() if (folder / "__init__.py").exists()]
+    assert set(folders) <= set(CORE_ORDER)
+    for folder in folders:
+        allowed = tuple(f"napari_orka.core.{one}." for one in CORE_ORDER[: CORE_ORDER.index(folder) + 1])
+        own = [name for file in (ROOT / "core" / folder).rglob("*.py") for name in imports_of(file)]
+        assert [name for name in own if name.startswith("napari_orka") and not name.startswith(allowed)] == []
+
+
+def test_no_modules_of_the_core_import_each_other_in_a_circle():
+    files = {
+        ".".join(file.relative_to(ROOT.parent).with_suffix("").parts): file
+        for file in (ROOT / "core").rglob("*.py")
+    }
+    graph = {
+        module: {name if name in files else name.rpartition(".")[0] for name in imports_of(file)} & set(files)
+        for module, file in files.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(files)
+
+
 def test_importing_the_package_loads_nothing_heavy():
     assert not loaded_by("import napari_orka") & (GUI | {"numba", "scipy", "dask"})
 
@@ -59,7 +82,7 @@ def test_the_api_the_readers_and_the_command_load_no_gui():
 
 
 def test_the_public_names():
-    functions = {"orka", "multiresolution_orka", "track", "stabilize"}
+    functions = {"orka", "multiresolution_orka", "track", "track_all", "stabilize"}
     classes = {
         "Reconstruction",
         "Level",

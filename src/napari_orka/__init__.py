@@ -4,12 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .core.errors import InputError
-    from .core.multiresolution import multiresolution_orka, orka
-    from .core.progress import Progress
-    from .core.results import Level, Reconstruction, Stabilization, TrackedObject, Tracking
-    from .core.stabilize import stabilize
-    from .core.track import track
+    from .core.api import track
+    from .core.base.errors import InputError
+    from .core.base.progress import Progress
+    from .core.base.results import Level, Reconstruction, TrackedObject, Tracking
+    from .core.drift.result import Stabilization
+    from .core.drift.stabilize import stabilize
+    from .core.lineage.api import track_all
+    from .core.orka.multiresolution import multiresolution_orka, orka
 
 __all__ = [
     "InputError",
@@ -23,21 +25,23 @@ __all__ = [
     "orka",
     "stabilize",
     "track",
+    "track_all",
 ]
 
 # Imported on first use: napari imports every plugin as it starts, and numba is slow to load.
 _MODULES = {
-    "InputError": "errors",
-    "Level": "results",
-    "Progress": "progress",
-    "Reconstruction": "results",
-    "Stabilization": "results",
-    "TrackedObject": "results",
-    "Tracking": "results",
-    "multiresolution_orka": "multiresolution",
-    "orka": "multiresolution",
-    "stabilize": "stabilize",
-    "track": "track",
+    "InputError": "base.errors",
+    "Level": "base.results",
+    "Progress": "base.progress",
+    "Reconstruction": "base.results",
+    "Stabilization": "drift.result",
+    "TrackedObject": "base.results",
+    "Tracking": "base.results",
+    "multiresolution_orka": "orka.multiresolution",
+    "orka": "orka.multiresolution",
+    "stabilize": "drift.stabilize",
+    "track": "api",
+    "track_all": "lineage.api",
 }
 
 

@@ -2,8 +2,8 @@ import naive
 import numpy as np
 import pytest
 
-from napari_orka.core import appearance
-from napari_orka.core.appearance import inverse_band, solve_appearance
+from napari_orka.core.orka import appearance
+from napari_orka.core.orka.appearance import inverse_band, solve_appearance
 
 rng = np.random.default_rng(0)
 GAPS = rng.uniform(0.2, 4, 8)

@@ -2,8 +2,8 @@ import naive
 import numpy as np
 import pytest
 
-from napari_orka.core.appearance import inverse_band
-from napari_orka.core.bounds import error_bounds
+from napari_orka.core.orka.appearance import inverse_band
+from napari_orka.core.orka.bounds import error_bounds
 
 COUNT, K, MU = 7, 3, 5.0
 MATRIX, BAND = naive.banded_inverse(COUNT, K, MU), inverse_band(COUNT, K, MU)

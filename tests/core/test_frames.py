@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from napari_orka import InputError
-from napari_orka.core.frames import Frames
+from napari_orka.core.base.frames import Frames
 
 ORDERED = np.arange(4 * 2 * 5 * 6).reshape(4, 2, 5, 6)
 """(frame, channel, y, x)."""

@@ -6,9 +6,9 @@ import naive
 import numpy as np
 import pytest
 
-from napari_orka.core import graph, trellis
-from napari_orka.core.errors import TooLargeError
-from napari_orka.core.graph import anchored_search, require_graph_memory, step_search
+from napari_orka.core.base.errors import TooLargeError
+from napari_orka.core.orka import graph, trellis
+from napari_orka.core.orka.graph import anchored_search, require_graph_memory, step_search
 
 
 def random_pairs(rng, count, k, radii, forbidden=0.0):

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import basic_indices
 
-from napari_orka.core.errors import TooLargeError
-from napari_orka.core.lazy import LazyStack
+from napari_orka.core.base.errors import TooLargeError
+from napari_orka.core.base.lazy import LazyStack
 
 VALUES = np.arange(60, dtype=np.float32).reshape(3, 4, 5)
 

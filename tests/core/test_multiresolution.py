@@ -1,3 +1,4 @@
+import pickle
 from itertools import pairwise
 
 import dask.array as da
@@ -8,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_orka import InputError, multiresolution_orka, orka
-from napari_orka.core import coarse_to_fine
-from napari_orka.core.errors import TooLargeError
+from napari_orka.core.base.errors import TooLargeError
+from napari_orka.core.base.settings import Settings
+from napari_orka.core.orka import coarse_to_fine
 from napari_orka.core.run import run
-from napari_orka.core.settings import Settings
 from napari_orka.core.synthetic import gaussian
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -261,3 +262,16 @@ class Unread:
 def test_what_cannot_fit_is_refused_before_reading(method, shape, k, message):
     with pytest.raises(TooLargeError, match=message):
         method(Unread(*shape), 10, k=k)
+
+
+@pytest.mark.parametrize("method", ["original", "multiresolution"])
+def test_a_result_works_after_pickling(method):
+    data = np.random.default_rng(0).normal(size=(32, 8))
+    options = {"upsampling": 1} if method == "multiresolution" else {}
+    result = run(data, Settings(3, method, n_objects=2, k=2, time_axis=-1, **options))
+    for copy, found in zip(pickle.loads(pickle.dumps(result)).objects, result.objects, strict=True):
+        for name in ("shifts", "appearance", "image", "residual"):
+            assert np.array_equal(getattr(copy, name), getattr(found, name))
+        for copied, level in zip(copy.levels, found.levels, strict=True):
+            assert np.array_equal(copied.data, level.data)
+            assert copied.shift_bound == level.shift_bound

@@ -1,7 +1,7 @@
 import pytest
 
 from napari_orka import Progress
-from napari_orka.core.progress import Reporter
+from napari_orka.core.base.progress import Reporter
 
 
 def test_nested_parts_map_onto_the_whole_and_inherit_their_labels():

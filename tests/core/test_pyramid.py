@@ -2,10 +2,16 @@ import naive
 import numpy as np
 import pytest
 
-from napari_orka.core.errors import TooLargeError
-from napari_orka.core.frames import Frames
-from napari_orka.core.pyramid import double, halve, interpolate_correlations, interpolation_reach, level_view
-from napari_orka.core.scores import correlate
+from napari_orka.core.base.errors import TooLargeError
+from napari_orka.core.base.frames import Frames
+from napari_orka.core.orka.pyramid import (
+    double,
+    halve,
+    interpolate_correlations,
+    interpolation_reach,
+    level_view,
+)
+from napari_orka.core.orka.scores import correlate
 
 WAVELETS = ["haar", "db2", "db6", "sym8", "coif3"]
 

@@ -2,7 +2,7 @@ import naive
 import numpy as np
 import pytest
 
-from napari_orka.core import scores
+from napari_orka.core.orka import scores
 
 
 @pytest.mark.parametrize("lags_per_transform", [1, 10_000], ids=["transforms", "products"])

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_orka import InputError
-from napari_orka.core.settings import Settings
+from napari_orka.core.base.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

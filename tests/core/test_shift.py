@@ -2,7 +2,7 @@ import naive
 import numpy as np
 import pytest
 
-from napari_orka.core.shift import shift_frames
+from napari_orka.core.orka.shift import shift_frames
 
 SHAPES = [(17,), (6, 9), (3, 4, 5)]
 

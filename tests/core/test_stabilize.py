@@ -1,18 +1,21 @@
+import pickle
+import re
 import tracemalloc
 
 import dask.array as da
 import numpy as np
 import pytest
+from drift_scenes import beads, blinking_cells, dirty_camera, views, wander
 from scipy import ndimage
 
 from napari_orka import InputError, multiresolution_orka, stabilize
+from napari_orka.core.base.errors import TooLargeError
 from napari_orka.core.drift import refine, search
-from napari_orka.core.errors import TooLargeError
+from napari_orka.core.orka.shift import shift_frames
 from napari_orka.core.run import run
-from napari_orka.core.shift import shift_frames
 from napari_orka.core.synthetic import drifting_stack
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error:max_shift is too small")
 
 SCENE = drifting_stack()
 DATA, DRIFT = SCENE.data, SCENE.paths[0]
@@ -21,6 +24,10 @@ CONTRAST = 15
 
 def error(result, drift=DRIFT, frames=slice(None)):
     return np.sqrt(np.square(result.shifts - drift)[frames].sum(axis=1).mean())
+
+
+def misses(result, drift):
+    return np.linalg.norm(result.shifts - drift, axis=1)
 
 
 def texture(seed, shape, grain):
@@ -48,9 +55,10 @@ def passing_spot(height):
         ({"frames": 2}, 0.08),
     ],
 )
-def test_drift_is_found_to_a_fraction_of_a_pixel(options, tolerance):
+@pytest.mark.parametrize("given", [True, False])
+def test_drift_is_found_to_a_fraction_of_a_pixel(options, tolerance, given):
     scene = drifting_stack(1, **options)
-    result = stabilize(scene.data, scene.max_shift)
+    result = stabilize(scene.data, scene.max_shift if given else None)
     assert error(result, scene.paths[0]) < tolerance
     assert result.visible.all()
     assert not result.shifts[0].any()
@@ -81,7 +89,7 @@ def test_levels_are_reported_coarse_to_fine_and_rebuilt_without_a_search(monkeyp
     assert np.array_equal(result.shifts, result.levels[-1].shifts)
     assert result.levels[0].detail_bound > 0 == result.levels[-1].detail_bound
 
-    monkeypatch.setattr(search, "Sweeper", None)
+    monkeypatch.setattr(search, "Registration", None)
     again = run(DATA, result.settings, known={0: result})
     assert np.array_equal(again.shifts, result.shifts)
     assert again.levels[-1].shift_bound == result.levels[-1].shift_bound > 0
@@ -176,9 +184,113 @@ def test_drift_far_beyond_the_frame_does_not_add_up_errors():
 
 @pytest.mark.parametrize("max_shift", [1.3, (0, 3), (0.2, 2)])
 def test_shifts_obey_max_shift_and_say_where_that_hurts(max_shift):
-    result = stabilize(DATA, max_shift)
+    with pytest.warns(UserWarning, match="max_shift is too small") as caught:
+        result = stabilize(DATA, max_shift)
     assert np.all(np.abs(np.diff(result.shifts, axis=0)) <= max_shift)
+    assert result.max_shift == tuple(np.broadcast_to(max_shift, 2))
     assert not result.visible.all()
+    assert misses(result, DRIFT)[result.visible].max() < 1.1
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("speed", "share"), [(2, 0.5), (12, 0.5), (12, 0.1)])
+def test_a_max_shift_that_is_too_small_is_answered_with_one_that_is_enough(seed, speed, share):
+    scene = drifting_stack(seed, speed=speed)
+    drift = scene.paths[0]
+    with pytest.warns(UserWarning, match="max_shift is too small") as caught:
+        result = stabilize(scene.data, share * np.abs(np.diff(drift, axis=0)).max())
+    assert misses(result, drift)[result.visible].max() < 1.1
+    enough = float(re.search(r"max_shift=([\d.]+)", str(caught[0].message))[1])
+    assert enough < 1.3 * speed
+    assert error(stabilize(scene.data, enough), drift) < 0.06
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("max_shift", [None, 40])
+def test_the_bound_is_widened_for_a_jump_of_the_whole_field(seed, max_shift):
+    rng = np.random.default_rng(seed)
+    drift = wander(rng, 40, 0.5) + np.outer(np.arange(40) >= 20, (35, -20))
+    result = stabilize(views(rng, drift, 128) + 0.5 * noise(DATA.shape), max_shift)
+    assert error(result, drift) < 0.1
+    assert result.visible.all()
+    assert np.all(np.abs(np.diff(result.shifts, axis=0)) <= result.max_shift)
+
+
+def test_the_measured_bound_is_per_unit_of_times_and_is_carried_over():
+    result, slower = stabilize(DATA), stabilize(DATA, times=10 * np.arange(40))
+    assert np.all(np.abs(np.diff(DRIFT, axis=0)) < result.max_shift)
+    assert max(result.max_shift) < 16
+    assert slower.max_shift == pytest.approx(np.divide(result.max_shift, 10))
+    assert run(DATA, result.settings, known={0: result}).max_shift == result.max_shift
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"speed": 0.15}, {"speed": 8}, {"contrast": 0.1}, {"contrast": 0.05, "speed": 2}, {"photons": 20},
+     {"size": 64}, {"speed": 1e-9}],
+    ids=str,
+)  # fmt: skip
+def test_vignetting_dust_and_a_label_do_not_hold_a_faint_specimen(seed, options):
+    data, drift = dirty_camera(seed, **options)
+    result = stabilize(data, 10 if seed % 2 else None)
+    assert error(result, drift) < 0.4
+    assert result.visible.all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("max_shift", [50, None])
+@pytest.mark.parametrize(
+    ("options", "least_visible"),
+    [({}, 0.9), ({"rest": 0.3, "period": 1}, 1), ({"rest": 0, "ground": 0.2}, 1), ({"rest": 0}, 0.5),
+     ({"rest": 0, "fade": 2}, 0.5), ({"rest": 0, "period": 20, "sigma": 7}, 0.5)],
+    ids=str,
+)  # fmt: skip
+def test_a_cell_is_not_registered_onto_its_like(seed, max_shift, options, least_visible):
+    data, drift = blinking_cells(seed, **options)
+    result = stabilize(data, max_shift)
+    assert error(result, drift) < 0.6
+    assert result.visible.mean() >= least_visible
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_beads_are_followed_through_usual_long_steps_and_a_common_jump(seed):
+    rng = np.random.default_rng(seed)
+    shaking = np.r_[[[0, 0]], rng.uniform(-8, 8, (39, 2))]
+    jump = wander(rng, 40, 0.5) + 15 * (np.arange(40) >= 20)[:, None]
+    for data, drift in (beads(seed, shaking, 1), beads(seed, jump, 5)):
+        result = stabilize(data)
+        assert error(result, drift) < 0.5
+        assert result.visible.all()
+
+
+def test_confidence_is_the_share_of_frames_within_a_pixel():
+    confidence, right = [], []
+    scenes = [(6, 0.7, 96), (6, 1.7, 96), (6, 2.7, 96), (8, 3, 128), (3, 4, 64), (4, 5, 128), (10, 1, 128)]
+    for seed, (grain, deviation, size) in enumerate(10 * scenes):
+        rng = np.random.default_rng(seed)
+        drift = wander(rng, 24, 1)
+        result = stabilize(views(rng, drift, size, grain) + rng.normal(0, deviation, (24, size, size)))
+        confidence.extend(result.confidence[1:])
+        right.extend(misses(result, drift)[1:] <= 1)
+    confidence, right = np.array(confidence), np.array(right)
+    for low, high in [(0.3, 0.6), (0.6, 0.9), (0.9, 1)]:
+        chosen = (confidence > low) & (confidence <= high)
+        assert chosen.sum() > 30
+        assert right[chosen].mean() == pytest.approx(confidence[chosen].mean(), abs=0.2)
+
+
+@pytest.mark.parametrize("convert", [np.asarray, da.from_array])
+def test_a_result_works_after_pickling(convert):
+    result = stabilize(convert(DATA[:8]))
+    copy = pickle.loads(pickle.dumps(result))
+    assert copy.max_shift == result.max_shift
+    assert np.array_equal(copy.image, result.image)
+    assert np.array_equal(copy.apply(DATA[:8]), result.image)
+    for copied, level in zip(copy.levels, result.levels, strict=True):
+        assert np.array_equal(np.asarray(copied.data[3]), np.asarray(level.data[3]))
+        assert copied.shift_bound == level.shift_bound > 0
 
 
 def test_uneven_times_widen_the_limit():
@@ -274,6 +386,7 @@ def test_unusable_requests_name_the_cause(data, options, kind, message):
         stabilize(data, 1, **options)
 
 
+@pytest.mark.filterwarnings("ignore:max_shift is too small")
 @pytest.mark.parametrize("seed", range(40))
 def test_awkward_small_inputs_give_a_finite_path_within_the_limit(seed):
     rng = np.random.default_rng(seed)

@@ -26,8 +26,8 @@ from scenes import (
 )
 
 from napari_orka import InputError, track
+from napari_orka.core.base.settings import Settings
 from napari_orka.core.run import run
-from napari_orka.core.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

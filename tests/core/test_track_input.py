@@ -22,7 +22,7 @@ def follow(data, seeds=SEEDS, **options):
 def assert_sound(result, data, max_shift):
     """Whatever was found, every part of the result can be computed and keeps its promises."""
     total = np.asarray(result.residual)
-    for found in result.objects:
+    for index, found in enumerate(result.objects):
         assert np.isfinite(found.positions).all()
         assert np.all(np.abs(np.diff(found.positions, axis=0)) <= np.add(max_shift, 1e-9))
         assert np.all((found.confidence >= 0) & (found.confidence <= 1))
@@ -30,7 +30,9 @@ def assert_sound(result, data, max_shift):
         assert np.isfinite(found.image).all()
         assert len(np.asarray(found.crop)) == len(np.asarray(found.levels[0].data)) == len(data)
         assert np.isfinite(found.levels[0].shift_bound)
-        total = total + found.image
+        # An object that was clicked twice is taken away once.
+        if not (found.seeds and any(found.seeds == other.seeds for other in result.objects[:index])):
+            total = total + found.image
     finite = np.isfinite(data)
     np.testing.assert_allclose(total[finite], data[finite], rtol=1e-3, atol=1e-3)
 

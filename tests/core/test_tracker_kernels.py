@@ -1,16 +1,24 @@
 """The tracker's fast parts against slow ones, and its pruned search against exact ones."""
 
-import itertools
 import math
 
 import naive_tracker as naive
 import numpy as np
 import pytest
+from scipy import ndimage, signal
 
 from napari_orka import orka, track
-from napari_orka.core.tracker import filters, matching, motion, search, templates, tube, visibility
-from napari_orka.core.tracker.smoothing import smooth_path
-from napari_orka.core.tracker.tiles import TileStore
+from napari_orka.core.base import parameters
+from napari_orka.core.image import filters, matching, tube
+from napari_orka.core.image.gradients import oriented_gradients
+from napari_orka.core.image.peaks import maxima
+from napari_orka.core.image.thinning import despike, thin_out
+from napari_orka.core.image.tiles import TileStore
+from napari_orka.core.image.warp import rotation, warp
+from napari_orka.core.models import motion, odds, template, whitened
+from napari_orka.core.models.smoothness import Smoothness
+from napari_orka.core.tracking.confidence import beyond_noise
+from napari_orka.core.tracking.tracklet import Tracklet
 
 SHAPES = [((23,), (7,)), ((12, 15), (5, 7)), ((6, 8, 9), (3, 5, 3)), ((5, 5), (5, 5))]
 
@@ -33,28 +41,85 @@ def test_match_equals_patch_by_patch_sums(size, extent, missing):
     np.testing.assert_array_equal(block, before)
 
 
-@pytest.mark.parametrize(("size", "extent"), [((200,), (5,)), ((30, 30), (3, 3)), ((11, 12, 13), (3, 3, 3))])
-def test_peaks_are_the_local_maxima_of_the_similarity(size, extent):
+@pytest.mark.parametrize("extent", [(3, 3), (5, 9), (4, 6)])
+def test_correlate_equals_scipy(extent):
     rng = np.random.default_rng(1)
-    sums = matching.match(random_picture(rng, (1, *size)), random_picture(rng, (1, *extent)), np.ones(extent))
-    ratio = 2 * sums[0] / (sums[1] + sums[2])
-    corner = np.full(len(size), 10.0)
-    found = {tuple(np.rint(p.place - corner).astype(int)): p for p in matching.peaks(sums, corner, 0.0, 0.0)}
-    maxima = set(map(tuple, naive.local_maxima(ratio)))
-    clear = {place for place in maxima if ratio[place] > 0.2}
-    assert clear
-    assert clear <= set(found) <= maxima
-    assert all(peak.height >= ratio[place] - 1e-6 for place, peak in found.items())
+    block, weights = random_picture(rng, (3, 11, 14)), random_picture(rng, (3, *extent))
+    expected = signal.correlate(block, weights, "valid")[0]
+    np.testing.assert_allclose(matching.correlate(block, weights), expected, atol=1e-4)
 
 
-def test_a_peak_lies_between_samples():
-    bump = np.exp(-((np.arange(41) - 20.3) ** 2) / 18)
-    template = np.exp(-((np.arange(21) - 10) ** 2) / 18)
-    (peak,) = matching.peaks(
-        matching.match(bump[None], template[None], np.ones(21)), np.array([10.0]), 0.0, 0.0
-    )
-    assert peak.place[0] == pytest.approx(20.3, abs=0.02)
-    assert peak.similarity == pytest.approx(1, abs=0.005)
+@pytest.mark.parametrize("size", [(200,), (30, 31), (11, 12, 13)])
+def test_maxima_are_the_local_maxima(size):
+    values = random_picture(np.random.default_rng(1), size)
+    index, height, place, _ = maxima(values, 0.5)
+    expected = np.array([one for one in naive.local_maxima(values) if values[*one] > 0.5])
+    np.testing.assert_array_equal(np.transpose(np.unravel_index(index, size)), expected)
+    assert np.all(height >= values.flat[index])
+    assert np.abs(place - expected).max() <= 0.5
+
+
+def test_a_maximum_lies_between_samples():
+    y, x = np.indices((9, 11))
+    _, height, place, curvature = maxima(5 - 0.1 * (y - 4.3) ** 2 - 0.2 * (x - 5.8) ** 2, 0)
+    np.testing.assert_allclose(np.c_[height, place, curvature], [[5, 4.3, 5.8, 0.2, 0.4]], atol=1e-4)
+
+
+@pytest.mark.parametrize("steps", [(1, 1, 1), (1, 2, 4), (2, 3, 2)])
+@pytest.mark.parametrize("missing", [0, 0.8])
+def test_thinning_out_equals_means_under_a_triangle(steps, missing):
+    raw, steps = random_picture(np.random.default_rng(11), (4, 9, 13, 2), missing), np.array(steps)
+    first, level = np.array([0, 1, -1]), np.empty((2, 2, 3, 4), np.float32)
+    thin_out(raw, steps, first, level)
+    np.testing.assert_allclose(level, naive.thinned(raw, steps, first, level.shape[1:]), atol=1e-5)
+
+
+def test_despiking_equals_its_rule_and_spares_a_spot():
+    picture = random_picture(np.random.default_rng(12), (24, 24))
+    picture += 200 * np.exp(-np.square(np.indices((24, 24)) - 17).sum(axis=0) / 1.5, dtype=np.float32)
+    picture[[4, 9, 15], [5, 14, 4]] += 30, 500, 12
+    raw = picture[None, :, :, None].copy()
+    despike(raw, 6.0, 0.1)
+    np.testing.assert_allclose(raw[0, :, :, 0], naive.despiked(picture, 6, 0.1), atol=1e-5)
+    assert np.argwhere(raw[0, :, :, 0] != picture).tolist() == [[4, 5], [9, 14], [15, 4]]
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_oriented_gradients_equal_votes_cast_one_by_one(channels):
+    values = random_picture(np.random.default_rng(13), (channels, 12, 15))
+    expected = naive.oriented_gradients(values, 3, 0.3)
+    # The quick arctangent is a quarter of a degree off, and directions are 30 degrees apart.
+    np.testing.assert_allclose(oriented_gradients(values, 3, 0.3), expected, atol=0.25 / 30)
+
+
+def test_histogram_bins_equal_their_formula():
+    values = 3 * random_picture(np.random.default_rng(14), (3, 200), 0.1)
+    ground, scale, bins = np.float32([0.5, -1]), np.float32([2, 0.7]), np.zeros(200, np.int64)
+    odds._bin(values, np.array([2, 0]), ground, scale, 24, bins)
+    excess = values[[2, 0]].T - ground
+    expected = np.floor((1 + excess / (np.abs(excess) + scale)) * 0.4999 * 24) @ (24, 1)
+    np.testing.assert_array_equal(bins, np.nan_to_num(expected, nan=24**2))
+
+
+def test_the_cross_spectrum_equals_complex_matrix_products():
+    rng, spectrum = np.random.default_rng(15), np.zeros((3, 3, 2, 10), np.float32)
+    first, second, other = random_picture(rng, (3, 3, 20)).view(np.complex64)
+    whitened._accumulate(whitened._planar(first), np.float32(1), spectrum)
+    whitened._accumulate(whitened._planar(second), np.float32(0.25), spectrum)
+    product = np.zeros_like(other)
+    whitened._multiply(spectrum, whitened._planar(other), product)
+    matrix = sum(share * x[:, None] * x.conj() for share, x in ((0.75, first), (0.25, second)))
+    np.testing.assert_allclose(product, np.einsum("ijf,jf->if", matrix, other), atol=1e-4)
+
+
+def test_the_correlation_filter_answers_the_object_alone_in_a_striped_ground():
+    rng, (y, x) = np.random.default_rng(16), np.indices((31, 31)) - 15
+    own = ndimage.gaussian_filter(rng.normal(size=(2, 31, 31)), (0, 1, 1)) * (np.hypot(y, x) < 6)
+    features = (own + np.sin(x)).astype(np.float32)
+    answer = whitened.CorrelationFilter(features, np.array([6.0, 6.0]))(features)
+    middle = len(answer) // 2
+    assert answer.argmax() == answer.size // 2
+    assert answer[:, middle + 4 :].max() < 0.3 * answer.max()
 
 
 @pytest.mark.parametrize(
@@ -79,56 +144,65 @@ def test_finite_median_equals_nanmedian():
 
 @pytest.mark.parametrize(
     ("centre", "size", "angle"),
-    [((4.3,), (7,), 0), ((5.2, 2.6), (5, 7), 0), ((5.2, 4.6), (7, 7), 0.8), ((3.5, 4.1, 6.9), (3, 5, 5), 0)],
+    [((4.3,), (7,), 0), ((5.2, 2.6), (5, 7), 0), ((5.2, 4.6), (7, 6), 0.8), ((3.5, 4.1, 6.9), (3, 5, 5), 0)],
 )
-def test_cut_out_equals_linear_interpolation(centre, size, angle):
-    region = random_picture(np.random.default_rng(4), (2, *(9,) * len(size)))
-    found = templates.cut_out(region, np.array(centre), size, angle)
-    np.testing.assert_allclose(found, naive.cut_out(region, centre, size, angle), atol=1e-5)
+def test_warp_equals_linear_interpolation(centre, size, angle):
+    region, centre = random_picture(np.random.default_rng(4), (2, *(9,) * len(size))), np.array(centre)
+    axes = rotation(angle, len(size)) * (1.1, 0.7, 1)[: len(size)]
+    np.testing.assert_allclose(
+        warp(region, centre, axes, size), naive.warp(region, centre, axes, size), atol=1e-5
+    )
 
 
 def test_learning_a_template_equals_its_formula():
     rng = np.random.default_rng(5)
-    memory, patch = random_picture(rng, (2, 3, 5, 7)), random_picture(rng, (3, 5, 7))
-    window = rng.random((5, 7)).astype(np.float32)
-    expected = naive.learned(memory, patch, window, 0.3, 0.1, templates._PULL)
-    np.testing.assert_allclose(templates.learned(memory, patch, window, 0.3, 0.1), expected, atol=1e-5)
+    memory, patch = random_picture(rng, (2, 3, 35)), random_picture(rng, (3, 35))
+    window = rng.random(35).astype(np.float32)
+    expected = naive.learned(memory, patch, window, 0.3, 0.1, 0.4)
+    template._learn(memory, patch, window, 0.3, 0.1, 0.4)
+    np.testing.assert_allclose(memory, expected, atol=1e-5)
 
 
 def test_the_motion_prior_equals_the_textbook_filter():
-    rng, limit, count = np.random.default_rng(6), np.array([3.0]), len(motion._MODELS)
-    state = motion.start(np.array([5.0]), np.array([0.2]), limit)
+    rng, limit, models = np.random.default_rng(6), np.array([3.0]), parameters.MOTION_MODELS
+    states, count = motion.start(np.array([5.0]), np.array([0.2]), limit), len(models)
     expected = (
         np.full(count, 1 / count),
         np.tile([5.0, 0], (count, 1)),
         np.tile(np.diag([0.2, 2.25]), (count, 1, 1)),
     )
     for gap, place in zip(rng.choice([0.5, 1, 2], 12), 5 + np.cumsum(rng.normal(0.5, 0.3, 12)), strict=True):
-        state, density, _ = motion.observe(
-            motion.predict(state, gap, limit, 1.0), np.array([place]), np.array([0.1])
-        )
+        seen = np.array([[place]]), np.array([[0.1]])
+        motion.predict(states, gap, limit, np.ones(1))
+        density = motion.densities(states, *seen)[0]
+        motion.observe(states, *seen)
         *expected, likelihood = naive.multiple_model_step(
-            *expected, motion._MODELS, motion._SWITCH, gap, 3, place, 0.1
+            *expected, models, parameters.RARE, gap, 3, place, 0.1
         )
-        assert density == pytest.approx(likelihood)
-        np.testing.assert_allclose([*motion.place(state), *motion.velocity(state)], expected[0] @ expected[1])
+        assert density.item() == pytest.approx(likelihood)
+        assert motion.places(states).item() == pytest.approx(expected[0] @ expected[1][:, 0])
 
 
-def test_visibility_is_the_best_of_all_sequences():
-    def value(states, evidence):
-        return evidence @ states - visibility._SWITCH * np.count_nonzero(np.diff(states))
+def test_the_test_against_noise_sums_over_all_sequences():
+    path, states = Tracklet.empty(8, np.ones(1)), np.indices((2,) * 8).reshape(8, -1).T
+    path.seen[:] = True
+    # The chain begins and ends without an object.
+    switches = np.abs(np.diff(states, axis=1, prepend=0, append=0)).sum(axis=1)
+    for path.odds in np.random.default_rng(7).normal(1, 5, (20, 8)):
+        weights = np.exp(states @ path.odds) * parameters.RARE**switches
+        np.testing.assert_allclose(beyond_noise(path), weights @ states / weights.sum())
 
-    for evidence in np.random.default_rng(7).normal(0, 5, (20, 8)):
-        best = max(value(np.array(states), evidence) for states in itertools.product([0, 1], repeat=8))
-        assert value(visibility._likeliest(evidence).astype(int), evidence) == pytest.approx(best)
 
-
-def test_smoothing_helps_a_gliding_path_and_spares_brownian_steps_and_jumps():
+def test_the_smoothness_prior_helps_a_gliding_path_and_spares_brownian_steps_and_jumps():
     rng, frames = np.random.default_rng(8), np.arange(300)
     truth = np.transpose([10 * np.sin(frames / 20), rng.normal(size=300).cumsum(), 20.0 * (frames > 150)])
-    found = smooth_path(
-        truth + rng.normal(0, 0.2, truth.shape), np.full(truth.shape, 25.0), np.ones(299)
-    ).positions
+    measured = truth + rng.normal(0, 0.2, truth.shape)
+    prior, found = Smoothness.fit(measured, np.full(truth.shape, 25.0), np.ones(299)), np.zeros(truth.shape)
+    for axis, rows in enumerate(prior.rows):
+        matrix = sum(rows[:, [tap]] * np.eye(len(rows), 300, tap) for tap in range(3))
+        covariance = np.linalg.inv(matrix.T @ matrix + 25 * np.eye(300))
+        np.testing.assert_allclose(prior.variance[:, axis], covariance.diagonal(), rtol=1e-4)
+        found[:, axis] = covariance @ (25 * measured[:, axis])
     assert np.std(found[:, 0] - truth[:, 0]) < 0.1
     assert np.var(np.diff(found[:, 1])) == pytest.approx(np.var(np.diff(truth[:, 1])), rel=0.08)
     assert np.abs(found[:, 2] - truth[:, 2]).max() < 0.8
@@ -162,8 +236,7 @@ def lines(seed, noise):
 def test_the_pruned_beam_finds_what_an_unpruned_one_does(seed, monkeypatch):
     parts, paths = lines(seed, 0.15)
     pruned = track(parts.sum(axis=0), 3, seeds=[(0, paths[0, 0])], background="none").objects[0]
-    for name in ("BEAM_WIDTH", "BEAM_DEPTH", "_HIDDEN_DEPTH", "_PEAKS_PER_PATH", "_SURE_GAIN"):
-        monkeypatch.setattr(search, name, 10**6)
+    monkeypatch.setattr(parameters, "BEAM", (10**4, 1e6))
     whole = track(parts.sum(axis=0), 3, seeds=[(0, paths[0, 0])], background="none").objects[0]
     np.testing.assert_allclose(pruned.positions, whole.positions, atol=0.3)
     np.testing.assert_array_equal(pruned.visible, whole.visible)

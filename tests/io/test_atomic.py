@@ -4,7 +4,9 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from files import moving_spot, reflector, write_hyperstack, write_ome_zarr, write_segy
@@ -120,3 +122,55 @@ def test_nothing_is_written_into_a_zarr_or_among_the_frames(tmp_path):
     for target, source in ((store / "0/a.csv", store), (tmp_path / "1.png", tmp_path)):
         with pytest.raises(InputError, match="would change the input"):
             atomic(target, source).__enter__()
+
+
+@pytest.mark.parametrize("when", ["before", "meanwhile"])
+def test_a_read_only_file_is_not_replaced_and_leaves_no_draft(tmp_path, when):
+    target = tmp_path / "a"
+    target.write_text("earlier")
+    target.chmod(0o444 if when == "before" else 0o644)
+
+    def write():
+        with atomic(target) as draft:
+            draft.write_text("new")
+            target.chmod(0o444)
+
+    with pytest.raises(InputError, match="is read-only"):
+        write()
+    assert (target.read_text(), list(tmp_path.iterdir())) == ("earlier", [target])
+
+
+@pytest.fixture
+def held(monkeypatch):
+    """Makes a method of Path fail a number of times, as on Windows while another program has the file."""
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)
+
+    def hold(name, times):
+        method, refusals = getattr(Path, name), iter(range(times))
+
+        def refuse(*arguments):
+            if next(refusals, None) is not None:
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return method(*arguments)
+
+        monkeypatch.setattr(Path, name, refuse)
+
+    return hold
+
+
+def test_a_brief_hold_on_the_file_is_waited_out_and_a_long_one_reported(tmp_path, held):
+    held("replace", 3)
+    with atomic(tmp_path / "a") as draft:
+        draft.write_text("first")
+    held("replace", 1000)
+    with pytest.raises(InputError, match="no program has it open"), atomic(tmp_path / "a") as draft:
+        draft.write_text("second")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["first"]
+
+
+@pytest.mark.parametrize(("refusals", "left"), [(1, 0), (1000, 1)])
+def test_a_draft_that_resists_deletion_fails_no_later_run(tmp_path, held, refusals, left):
+    (tmp_path / ".a.0123abcd.part").touch(0o444)
+    held("unlink", refusals)
+    remove_drafts(tmp_path / "a")
+    assert len(list(tmp_path.iterdir())) == left

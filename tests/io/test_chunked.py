@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import basic_indices
 
 from napari_orka import InputError
-from napari_orka.core.cache import Cache
+from napari_orka.core.base.cache import Cache
 from napari_orka.io.chunked import ChunkedArray, select
 
 DATA = noise(7, 5, 9)

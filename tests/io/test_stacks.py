@@ -7,7 +7,7 @@ import segyio
 from files import moving_spot, noise, reflector, write_segy, write_survey
 
 from napari_orka import stabilize
-from napari_orka.core.lazy import LazyStack
+from napari_orka.core.base.lazy import LazyStack
 from napari_orka.io import Axis, Recording, export, read
 from napari_orka.io.stacks import write_stack
 

@@ -5,7 +5,7 @@ from files import moving_spot, noise, write_segy, write_survey
 
 from napari_orka import InputError, stabilize, track
 from napari_orka.io import Axis, Recording, export, read, read_seeds
-from napari_orka.io.table import as_text
+from napari_orka.io.writers.table import as_text
 
 AXES = (Axis("t", 2, 10, "s"), Axis("c"), Axis("y", 0.5, 100, "um"), Axis("x", 250, 0, "nm"))
 PATH = [(10 + 1.5 * t, 8 + 4 * t) for t in range(6)]
@@ -30,6 +30,7 @@ def test_the_table_has_pixels_and_physical_units(table, laid_on):
     recording = two_channels()
     rows = table(laid_on(recording, PATH, PATH[::-1], visible=VISIBLE), recording)
     assert rows["object"].tolist() == [1] * 6 + [2] * 6
+    rows = rows.loc[:, :"visible"]
     assert rows.iloc[1].to_dict() == pytest.approx(
         {
             "object": 1,

@@ -1,13 +1,15 @@
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import tifffile
-from files import noise, write_hyperstack
+from files import MISREAD, noise, write_hyperstack, write_ome_tiff
 
 from napari_orka import InputError
 from napari_orka.io import Axis, read
-from napari_orka.io.tiff import has_axes
+from napari_orka.io.motion import frame_times
+from napari_orka.io.readers.tiff import has_axes
 
 
 @pytest.mark.parametrize(
@@ -121,3 +123,68 @@ def test_an_ome_tiff_in_several_files_needs_them_all(tmp_path, lazily):
     (tmp_path / "1.ome.tif").unlink()
     with pytest.raises(InputError, match="lacks 1 of the 2"):
         read(tmp_path / "0.ome.tif")
+
+
+@pytest.mark.parametrize(
+    "absent",
+    [
+        "<MetadataOnly/>",
+        '<TiffData PlaneCount="5"><UUID FileName="gone.ome.tif">urn:uuid:7</UUID></TiffData>',
+    ],
+)
+def test_the_calibration_is_that_of_the_image_with_the_pixels(tmp_path, absent):
+    images = [({"PhysicalSizeX": 9}, absent), ({"PhysicalSizeX": 0.5}, "<TiffData/>")]
+    recording = read(write_ome_tiff(tmp_path / "a.ome.tif", noise(5, 8, 9), *images))
+    assert recording.axes[2] == Axis("x", 0.5, 0, "um")
+
+
+def test_imagej_slices_with_a_frame_interval_are_frames(tmp_path):
+    recording = read(MISREAD["slices.tif"](tmp_path / "a.tif"))
+    times, name, unit = frame_times(recording)
+    assert (times[-1], name, unit) == (1.75, "time", "s")
+    assert "taken as frames" in recording.notes[0]
+
+
+def test_imagej_images_that_are_not_even_called_slices_have_the_frame_interval(tmp_path):
+    description = "ImageJ=1.54f\nimages=8\nfinterval=0.25\n"
+    tifffile.imwrite(tmp_path / "a.tif", noise(8, 9, 9), description=description, metadata=None)
+    assert read(tmp_path / "a.tif").axes[0] == Axis("t", 0.25, 0, "s")
+
+
+def test_slices_stay_slices_with_a_spacing_or_as_one_frame_of_a_folder(tmp_path):
+    spaced = read(write_hyperstack(tmp_path / "a.tif", noise(8, 9, 9), "ZYX", metadata={"spacing": 3}))
+    assert spaced.axes[0] == Axis("z", 3, 0, "um")
+    assert "type in the frame interval" in spaced.notes[-1]
+    for number in range(3):
+        write_hyperstack(tmp_path / f"{number}.tif", noise(8, 9, 9), "ZYX")
+    assert [axis.name for axis in read(tmp_path).axes] == list("tzyx")
+
+
+@pytest.mark.parametrize(
+    "image",
+    [
+        ({"SizeT": 10**8}, "<TiffData/>"),
+        ({"SizeX": 9 * 10**8}, "<TiffData/>"),
+        ({}, '<TiffData PlaneCount="100000000"/>'),
+    ],
+)
+def test_an_absurd_claim_is_refused_before_it_takes_memory(tmp_path, image):
+    path = write_ome_tiff(tmp_path / "a.ome.tif", noise(5, 8, 9), image)
+    tracemalloc.start()
+    with pytest.raises(InputError, match="at most 10,000,000"):
+        read(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10**7
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+@pytest.mark.parametrize(
+    "description", ["ImageJ=1.54f\nimages=100000000\nframes=100000000\n", '{"shape": [100000000, 8, 9]}']
+)
+def test_other_metadata_cannot_claim_frames_that_are_not_there(tmp_path, description, compression):
+    tifffile.imwrite(
+        tmp_path / "a.tif", noise(5, 8, 9), description=description, metadata=None, compression=compression
+    )
+    with pytest.raises(InputError, match=r"announces|ends before"):
+        read(tmp_path / "a.tif")

@@ -1,3 +1,4 @@
+import json
 from xml.etree import ElementTree
 
 import numpy as np
@@ -28,3 +29,23 @@ def test_an_independent_reader_finds_the_same_tracks(tmp_path, laid_on, ndim):
     model = ElementTree.parse(tmp_path / "a.xml").find("Model")
     assert model.attrib == {"spatialunits": "micron", "timeunits": "s"}
     assert [track.get("NUMBER_GAPS") for track in model.iter("Track")] == ["1", "1"]
+
+
+def test_it_has_every_element_that_trackmates_loader_asks_for(tmp_path, laid_on):
+    recording = Recording.from_array(noise(3, 20, 20), (Axis("t"), *SPACE[1:]))
+    export(laid_on(recording, [[5, 5]] * 3), tmp_path / "a.xml", "trackmate", recording)
+    root = ElementTree.parse(tmp_path / "a.xml").getroot()
+    assert [part.tag for part in root] == ["Log", "Model", "Settings", "GUIState", "DisplaySettings"]
+    assert root.find("Settings/DetectorSettings").attrib == {
+        "DETECTOR_NAME": "MANUAL_DETECTOR",
+        "RADIUS": "0.75",
+    }
+    assert root.find("Settings/TrackerSettings").attrib == {"TRACKER_NAME": "MANUAL_TRACKER"}
+    analyzers = [part.tag for part in root.find("Settings/AnalyzerCollection")]
+    assert analyzers == ["SpotAnalyzers", "EdgeAnalyzers", "TrackAnalyzers"]
+    display = json.loads(root.findtext("DisplaySettings"))
+    assert (display["spotVisible"], display["trackVisible"], display["trackDisplayMode"]) == (
+        True,
+        True,
+        "FULL",
+    )

@@ -10,9 +10,10 @@ import pytest
 from qtpy.QtCore import QPoint, Qt, QThreadPool
 from qtpy.QtTest import QTest
 
-from napari_orka.core.progress import Progress
-from napari_orka.plugin import session
+from napari_orka.core.base.progress import Progress
+from napari_orka.plugin import autosave, session
 from napari_orka.plugin.tools import Tool
+from napari_orka.plugin.views import files_panel
 
 LEFT = Qt.MouseButton.LeftButton
 PATIENCE = 180_000
@@ -26,6 +27,7 @@ class User:
 
     def open_widget(self):
         self.dock, self.widget = self.viewer.window.add_plugin_dock_widget("napari-orka")
+        self.widget.controls.automatic.setChecked(False)  # so that a test says when a search begins
 
     @property
     def message(self):
@@ -47,11 +49,18 @@ class User:
         self.press(self.widget.controls.tools[Tool(tool)])
 
     def wait(self):
-        levels = self.widget.levels
-        self.qtbot.waitUntil(
-            lambda: not (self.widget.busy or levels.picture_runner.busy or levels.bounds_runner.busy),
-            timeout=PATIENCE,
-        )
+        self.qtbot.waitUntil(lambda: self.widget.is_settled, timeout=PATIENCE)
+
+    def cell(self, row, column, role=Qt.ItemDataRole.DisplayRole):
+        return self.widget.objects.table.model().index(row, column).data(role)
+
+    def edit(self, kind):
+        self.widget.objects.bar.edits[kind].trigger()
+        self.wait()
+
+    def key(self, key, modifiers=Qt.KeyboardModifier.NoModifier):
+        QTest.keyClick(self.canvas, key, modifiers)
+        self.wait()
 
     def run(self, *seeds):
         """Any `seeds` are set without the mouse, one object each."""
@@ -67,9 +76,9 @@ class User:
         QTest.keyClicks(line, text)
         QTest.keyClick(line, Qt.Key.Key_Return)
 
-    def click(self, layer, index):
+    def click(self, layer, index, modifiers=Qt.KeyboardModifier.NoModifier):
         """On the canvas, where `layer` shows this index, after moving the sliders there."""
-        QTest.mouseClick(self.canvas, LEFT, pos=self.pixel(layer, index))
+        QTest.mouseClick(self.canvas, LEFT, modifiers, self.pixel(layer, index))
         self.qtbot.wait(20)
 
     def drag(self, layer, start, stop):
@@ -96,6 +105,26 @@ class User:
         return QPoint(round(x / w), round(y / w))
 
 
+@pytest.fixture(autouse=True)
+def unsaved(tmp_path_factory, monkeypatch):
+    """The folder of the automatic copies, which is not the user's own."""
+    folder = tmp_path_factory.mktemp("unsaved")
+    monkeypatch.setattr(autosave, "folder", lambda: folder)
+    return folder
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """Sets the name that the user picks in the next file dialog."""
+
+    def choose(path):
+        for dialog in ("getsavefilename", "getopenfilename"):
+            monkeypatch.setattr(files_panel, dialog, lambda *_: (str(path), ""))
+        return path
+
+    return choose
+
+
 @pytest.fixture
 def user(request):
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
@@ -107,6 +136,7 @@ def user(request):
     if hasattr(viewer.window, "_qt_window"):
         viewer.window.remove_dock_widget("all")
     assert QThreadPool.globalInstance().waitForDone(PATIENCE)
+    made.qtbot.waitUntil(lambda: not made.widget.autosave.busy, timeout=PATIENCE)
     made.qtbot.wait(1)
     vars(made).clear()
     gc.collect(1)

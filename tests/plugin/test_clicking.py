@@ -3,7 +3,7 @@
 import files
 import numpy as np
 import pytest
-from napari.layers import Image, Shapes, Tracks
+from napari.layers import Image, Labels, Shapes, Tracks
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
@@ -24,7 +24,12 @@ def test_three_clicks_give_a_path_that_lies_on_the_data(user, two_spots):
     assert error(user.objects[0], paths[1]) < 0.5
     assert user.names == ["m", "m object", "m paths", "m tracks", "m outline", "m seeds"]
     made = user.viewer.layers
-    assert [type(made[name]) for name in ("m object", "m paths", "m tracks")] == [Image, Shapes, Tracks]
+    assert [type(made[name]) for name in ("m object", "m paths", "m tracks", "m outline")] == [
+        Image,
+        Shapes,
+        Tracks,
+        Labels,
+    ]
     for result in made:
         np.testing.assert_allclose(result.scale, layer.scale[-result.ndim :])
         np.testing.assert_allclose(result.translate, layer.translate[-result.ndim :])
@@ -32,7 +37,8 @@ def test_three_clicks_give_a_path_that_lies_on_the_data(user, two_spots):
     for frame in (0, 19):
         user.viewer.dims.set_current_step(0, frame)
         assert len(made["m paths"]._data_view._mesh.displayed_triangles)
-        np.testing.assert_allclose(made["m outline"]._view_data[:, 0].mean(0), paths[1, frame], atol=0.5)
+        outlined = np.argwhere(made["m outline"]._slice.image.raw == 1)
+        np.testing.assert_allclose(outlined.mean(0), paths[1, frame], atol=0.5)
         brightest = np.unravel_index(np.argmax(made["m object"].data[frame]), movie.shape[1:])
         np.testing.assert_allclose(brightest, paths[1, frame], atol=1)
     assert user.viewer.dims.nsteps[0] == len(movie)
@@ -104,7 +110,9 @@ def test_a_box_marks_an_object_and_sets_its_size(user, two_spots):
     np.testing.assert_allclose(user.objects[0].radius, (4, 6), atol=0.3)
     assert error(user.objects[0], paths[0]) < 0.5
     assert "m box" not in user.names
+    assert user.widget.options.size.numbers() is None
 
+    user.type(user.widget.options.size, "9")
     user.viewer.add_image(movie[:, :30])
     assert user.widget.options.size.numbers() is None
 
@@ -164,12 +172,18 @@ def test_the_table_selects_the_plot_and_the_plot_moves_the_slider(user, two_spot
     user.viewer.add_image(movie, **PLACE)
     user.run((0, *paths[0, 0]), (0, *paths[1, 0]))
     panel = user.widget.objects
-    assert panel.table.rowCount() == 2
+    assert panel.table.model().rowCount() == 2
     panel.table.selectRow(1)
+    user.wait()
 
     charts = panel.plot.canvas.figure.axes
     titles = [chart.texts[0].get_text() for chart in charts]
-    assert titles == ["Position from start (µm)", "Speed (µm/s)", "Intensity over background", "Confidence"]
+    assert titles == [
+        "Position from start (µm)",
+        "Speed (µm/s)",
+        "Intensity over background",
+        "Confidence: probability of being on the right object",
+    ]
     np.testing.assert_allclose(charts[1].lines[0].get_ydata(), np.hypot(0.1, 0.275) / 2, atol=0.03)
     user.qtbot.wait(50)
     x = charts[0].transData.transform((10 + 2 * 14, 0))[0]
@@ -182,8 +196,8 @@ def test_objects_are_removed_from_the_table(user, two_spots):
     user.viewer.add_image(movie, name="m")
     user.run((0, *paths[0, 0]), (5, *paths[1, 5]))
     second = user.objects[1]
-    user.widget.objects.remove.trigger()
+    user.widget.objects.bar.edits["delete"].trigger()
     user.wait()
     np.testing.assert_array_equal([item.positions for item in user.objects], [second.positions])
-    user.widget.objects.remove.trigger()
+    user.widget.objects.bar.edits["delete"].trigger()
     assert user.names == ["m", "m seeds"]

@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from pathlib import Path
 
 import files
 import numpy as np
@@ -9,19 +10,9 @@ import pytest
 import segyio
 
 from napari_orka import io
-from napari_orka.plugin.views import files_panel
+from napari_orka.plugin import reopening
 
-
-@pytest.fixture
-def answer(monkeypatch):
-    """Sets the name that the user picks in the next file dialog."""
-
-    def choose(path):
-        for dialog in ("getsavefilename", "getopenfilename"):
-            monkeypatch.setattr(files_panel, dialog, lambda *_: (str(path), ""))
-        return path
-
-    return choose
+FURTHER = ["geff", "ctc", "summary", "levels", "movie"]
 
 
 def column(path, name):
@@ -48,8 +39,8 @@ def test_a_typed_calibration_reaches_the_layers_and_every_export(user, two_spots
     assert user.viewer.layers["m paths"].units == layer.units[1:]
     np.testing.assert_allclose(user.viewer.layers["m object"].scale, layer.scale)
 
-    offered = [what for what, _ in user.widget.files.format.choices]
-    assert offered == ["csv", "trackmate", "picture", "object", "residual", "crop"]
+    offered = list(dict(user.widget.files.format.choices))
+    assert offered == ["csv", "trackmate", "picture", "object", "residual", "crop", "labels", *FURTHER]
     for what in offered:
         export(user, answer, what, tmp_path / what)
         assert user.message.startswith("Saved")
@@ -181,3 +172,53 @@ def test_layers_are_saved_through_naparis_menu(user, two_spots, tmp_path):
     layers["m paths"].add_lines(np.array([[0, 0], [9, 9]]))
     with pytest.raises(OSError, match="edited by hand"):
         layers["m paths"].save(str(tmp_path / "edited.xml"))
+
+
+@pytest.fixture
+def notified(monkeypatch):
+    """What napari is asked to show about a reopened result."""
+    shown = []
+    for name in ("show_info", "show_warning"):
+        monkeypatch.setattr(reopening, name, shown.append)
+    return shown
+
+
+def test_a_rotated_layer_is_exported_and_reopened_where_it_is_shown(user, two_spots, answer, tmp_path):
+    movie, paths = two_spots
+    file = files.write_hyperstack(tmp_path / "two.tif", np.stack([movie, movie], 1), "TCYX")
+    layers = user.viewer.open(file, plugin="napari-orka")
+    user.widget.data.layer.value = layers[1]
+    user.run((0, *paths[0, 0]))
+    for layer in layers:
+        layer.rotate = 25
+    user.widget.session.recalibrate()
+    points = [(frame, *point) for frame, point in enumerate(user.objects[0].positions)]
+    world = np.array([layers[1].data_to_world(point) for point in points])
+    export(user, answer, "csv", tmp_path / "a.csv")
+    np.testing.assert_allclose(column(tmp_path / "a.csv", "x_um"), world[:, 2])
+
+    user.widget.export("result", tmp_path / "a.orka")
+    user.wait()
+    user.viewer.layers.clear()
+    user.widget.open_result(tmp_path / "a.orka")
+    user.wait()
+    np.testing.assert_allclose(
+        [user.widget.data.layer.value.data_to_world(x) for x in points], world, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("name", files.MISREAD)
+def test_a_result_of_a_misread_file_opens_with_a_note(user, notified, tmp_path, name):
+    files.MISREAD[name](tmp_path / name)
+    user.widget.open_result(shutil.copy(Path(__file__).parents[1] / f"io/data/misread/{name}.orka", tmp_path))
+    user.wait()
+    assert user.objects[0].positions[:2, -1].tolist() == [3, 3.125]
+    assert ["misread" in note for note in notified] == [True]
+
+
+def test_a_row_of_seeds_that_is_left_out_is_named(user, two_spots, answer, tmp_path):
+    user.viewer.add_image(two_spots[0])
+    answer(tmp_path / "seeds.csv").write_text("object,frame,y,x\n#1,0,12,10\nb,0,40,50\n")
+    user.press(user.widget.files.load_seeds)
+    assert user.widget.tools.by_object() == {1: [(0, 40, 50)]}
+    assert "line 2 (#1,0,12,10)" in user.message

@@ -1,11 +1,13 @@
 """Per-level inspection."""
 
+import itertools
 import threading
 
 import numpy as np
 import pytest
 
 from napari_orka.core.run import run
+from napari_orka.io.writers.levels import changes_of
 from napari_orka.plugin import pictures, session
 
 
@@ -42,11 +44,18 @@ def test_each_levels_path_lies_on_the_object_in_that_levels_data(user, spots, me
                 source.world_to_data((7, *seen))[1:], path[frame], atol=0.5 + 2.0**level.level / 4
             )
             assert np.abs(np.subtract(seen, drawn) / scale[1:]).max() <= 0.5 + 2.0**level.level
-        shown = [float(widget.levels.table.item(index, place).text()) for place in range(4)]
-        assert shown == pytest.approx(
-            [level.level, level.objective, level.shift_bound, level.detail_bound], rel=0.01
+    changes = changes_of(user.objects[0])
+    for index, (coarser, level) in enumerate(itertools.pairwise(levels), start=1):
+        number, moved, gain, bound, _ = (widget.levels.table.item(index, place).text() for place in range(5))
+        steps = changes[index].positions - changes[index - 1].positions
+        assert (int(number), float(moved)) == pytest.approx(
+            (level.level, np.sqrt(np.mean(np.square(steps).sum(axis=1)))), rel=0.06
         )
-    assert len(widget.levels.plot.canvas.figure.axes[0].lines) == len(levels)
+        rise = (level.objective - coarser.objective) / levels[-1].objective
+        whole = max(x.shift_bound for x in levels) if method == "track" else level.objective
+        shares = [float(text.removesuffix("%")) / 100 for text in (gain, bound)]
+        assert shares == pytest.approx([rise, level.shift_bound / whole], rel=0.06, abs=1e-4)
+    assert [len(axes.images) for axes in widget.levels.gallery.figure.axes] == [1] * len(levels)
     assert not layers["m paths"].visible
 
     widget.tabs.setCurrentWidget(widget.objects)

@@ -8,13 +8,17 @@ import pytest
 from napari.components import ViewerModel
 from napari.layers import Image, Points
 
-from napari_orka.core.results import ObjectPath
+from napari_orka.core.base.results import ObjectPath
+from napari_orka.core.editing.gestures import edit_for
 from napari_orka.core.run import run
-from napari_orka.plugin.drawings import drawings, outlines, path_lines, tracks
+from napari_orka.plugin.drawings import drawings, path_lines, rings, tracks
+from napari_orka.plugin.highlight import highlight
 from napari_orka.plugin.layers import ResultLayers
+from napari_orka.plugin.outcome import Outcome
+from napari_orka.plugin.picking import object_at
 from napari_orka.plugin.pictures import pictures
 from napari_orka.plugin.placement import Placement
-from napari_orka.plugin.request import Options, Outcome, plan
+from napari_orka.plugin.request import Marks, Options, plan
 from napari_orka.plugin.roles import Role, Roles
 from napari_orka.plugin.source import Choice, Source
 
@@ -77,7 +81,7 @@ def test_hidden_stretches_are_dashed():
     seen = np.array(lines.options["features"]["visible"])
     assert [len(line) for line, visible in zip(lines.data, seen, strict=True) if visible] == [10, 10]
     assert (~seen).sum() > 3
-    sides = np.bincount(outlines(source, [path]).data[:, 0, 0].astype(int))
+    sides = np.bincount(rings(source, [path]).data[:, 0, 0].astype(int))
     np.testing.assert_array_equal(sides, np.where(path.visible, 24, 12))
     colour = tracks(source, [path]).options["features"]["colour"]
     assert colour[0] == colour[29] != colour[15]
@@ -88,7 +92,7 @@ def test_an_object_at_rest_can_be_drawn(hidden):
     viewer = ViewerModel()
     source, path = source_of(viewer.add_image(np.zeros((6, 40, 40)))), path_of([(20, 20)] * 6, hidden)
     line, *_ = ResultLayers(viewer).show(
-        source.layer, 0, [draw(source, [path] * 2) for draw in (path_lines, tracks, outlines)]
+        source.layer, 0, [draw(source, [path] * 2) for draw in (path_lines, tracks, rings)]
     )
     np.testing.assert_allclose(np.concatenate(line.data), 20, atol=0.1)
 
@@ -104,8 +108,10 @@ def test_results_lie_on_the_layer_whatever_the_order_of_its_axes(two_spots, orde
     source = source_of(layer, roles, fixed={order.index("p"): 2})
     options = Options((3,), channel=1)
     result = run(source.recording.data, options.settings(source, [[(0, *paths[0, 0])]]))
-    specs = pictures(Outcome(source, options, result), ["object"], 0) + drawings(source, result)
-    image, line, *_, outline = ResultLayers(viewer).show(layer, 0, specs)
+    outcome = Outcome.of(source, options, result)
+    specs = pictures(outcome, ["object"], 0) + drawings(outcome)
+    made = dict(zip((spec.role for spec in specs), ResultLayers(viewer).show(layer, 0, specs), strict=True))
+    image, line, outline = (made[role] for role in ("object", "paths", "outline"))
 
     viewer.dims.order = [order.index(name) for name in "tcpyx"]
     for name, index in {"t": 13, "c": 1, "p": 2}.items():
@@ -113,7 +119,7 @@ def test_results_lie_on_the_layer_whatever_the_order_of_its_axes(two_spots, orde
     shown = image._data_view
     np.testing.assert_allclose(np.unravel_index(shown.argmax(), shown.shape), paths[0, 13], atol=1)
     assert len(line._data_view._mesh.displayed_triangles)
-    np.testing.assert_allclose(outline._view_data[:, 0].mean(0), paths[0, 13], atol=0.5)
+    np.testing.assert_allclose(np.argwhere(outline._slice.image.raw == 1).mean(0), paths[0, 13], atol=0.5)
     assert viewer.dims.nsteps[order.index("c")] == 2
 
 
@@ -121,15 +127,43 @@ def test_only_paths_whose_seeds_data_and_settings_are_unchanged_are_kept(two_spo
     movie, paths = two_spots
     layer, options = Image(movie), Options((3,))
     source, (first, second) = source_of(layer), [[(0, *path[0])] for path in paths]
-    before = Outcome(source, options, run(movie, options.settings(source, [first, second])))
-    corrected = [[*first, (9, *paths[0, 9])], second]
+    before = Outcome.of(source, options, run(movie, options.settings(source, [first, second])))
+    corrected = Marks([[*first, (9, *paths[0, 9])], second])
 
     assert plan(source, options, corrected, before)[1] == {1: before.result.objects[1]}
-    assert plan(source, options, [second], before)[1] == {0: before.result.objects[1]}
-    assert plan(source, options, [first, second], before)[1] == {}
+    assert plan(source, options, Marks([second]), before)[1] == {0: before.result.objects[1]}
+    assert plan(source, options, Marks([first, second]), before)[1] == {}
     assert plan(source, Options((4,)), corrected, before)[1] == {}
     layer.data = movie.copy()
     assert plan(source_of(layer), options, corrected, before)[1] == {}
+
+
+@pytest.mark.parametrize("order", ["tzyx", "ctzyx", "tzcyx"])
+def test_an_object_in_a_volume_is_picked_marked_and_edited(spots, order):
+    paths = np.array([(3, 10, 10), (11, 10, 10)])[:, None] + np.arange(6)[:, None] * (0, 0.5, 1)
+    data = np.stack([spots((15, 24, 24), *paths, width=1.3)] * 2)
+    viewer = ViewerModel()
+    data = np.einsum(f"ctzyx->{order}", data)
+    layer = viewer.add_image(
+        data, axis_labels=tuple(order), scale=[2 if name == "z" else 1 for name in order]
+    )
+    source, options = source_of(layer), Options(radius=(2,))
+    found = run(data, options.settings(source, [[(0, *path[0])] for path in paths]))
+    outcome = Outcome.of(source, options, found)
+    points = [layer.data_to_world(source.to_layer([4], [place])[0]) for place in (*paths[:, 4], (7, 12, 14))]
+    assert [object_at(viewer, outcome, point, 4) for point in points] == [(0, 4), (1, 4), None]
+    (marks,) = ResultLayers(viewer).show(layer, 0, [highlight(outcome, [1], None)])
+    corners = marks.data[marks.data[:, 0, -4 - (order == "tzcyx")] == 4, 0]
+    np.testing.assert_allclose(corners.mean(0)[[-3 - (order == "tzcyx"), -2, -1]], paths[1, 4], atol=0.5)
+
+    edited = outcome.with_edits([edit_for(outcome.lineage, "end", 0, 2)])
+    (picture,) = pictures(edited, ["object"], 0)
+    np.testing.assert_allclose(np.add(picture.data, edited.result.residual), data, atol=1e-2)
+    table, before = edited.result.to_dataframe(), found.to_dataframe()
+    kept = before[(before.object == 2) | (before.frame <= 2)]
+    np.testing.assert_allclose(table.filter(regex="intensity|^x_px"), kept.filter(regex="intensity|^x_px"))
+    roles = {spec.role for spec in drawings(edited)} - {"doubts"}
+    assert roles == {"paths", "outline", *["tracks"] * (order != "tzcyx")}  # Tracks has at most four axes
 
 
 def test_layers_as_channels_are_read_only_where_asked():

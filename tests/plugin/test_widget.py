@@ -15,7 +15,7 @@ from napari_orka.plugin.warmup import warm_up
 def test_track_is_the_default_and_advanced_is_folded(user):
     options = user.widget.options
     assert options.method.value == "track"
-    assert options.method.choices == ("track", "stabilize", "multiresolution", "original")
+    assert options.method.choices == ("track", "track_all", "stabilize", "multiresolution", "original")
     for field in (options.mu, options.k, options.upsampling, options.wavelet):
         assert not field.native.isVisible()
         assert len(field.tooltip) > 30
@@ -132,7 +132,7 @@ def test_a_4d_layer_is_asked_about(user, two_spots):
     np.testing.assert_allclose(user.objects[0].intensity[:, 0], 7, rtol=1e-4)
     for channel in (0, 1):
         user.viewer.dims.set_current_step(1, channel)
-        assert len(user.viewer.layers["m outline"]._view_data) == 24
+        assert user.viewer.layers["m outline"]._slice.image.raw.max() == 1
     assert user.viewer.dims.nsteps[:2] == (20, 2)
 
 
@@ -240,12 +240,16 @@ def test_bad_input_gives_a_message_and_the_widget_goes_on(user, two_spots, tmp_p
     for text, words in [
         ("-3", "positive"),
         ("fast", "positive"),
-        ("", "empty"),
         ("900", "“Largest move” 900"),
     ]:
         user.type(widget.options.max_shift, text)
         user.run()
         refused(words)
+    widget.options.method.value = "original"
+    user.type(widget.options.max_shift, "")
+    user.run()
+    refused("empty")
+    widget.options.method.value = "track"
     user.type(widget.options.max_shift, "2,5")
     user.run((0, 500, 5))
     refused("outside the image")

@@ -65,7 +65,7 @@ def test_a_reopened_widget_finds_its_result_and_its_layers(user, two_spots):
     user.dock.title.close_button.click()
     user.open_widget()
     user.wait()
-    assert user.widget.objects.table.rowCount() == 1
+    assert user.widget.objects.table.model().rowCount() == 1
     user.run()
     assert user.names == names
 

@@ -7,24 +7,33 @@ import re
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from ..io.formats import EXPORTS
+from ..io.writers.catalog import exports_of
 
 ALWAYS_WRITTEN = ("csv", "picture")
 _FILES = (
     "TIFF, OME-Zarr, folder of numbered images, MP4, AVI, MOV, SEG-Y, NPY, PNG, or a matrix as CSV or text"
 )
 _TRACK_EXAMPLES = """examples:
-  orka track cells.tif --max-shift 4 --seed 0,59,34       the object at y=59, x=34 on frame 0
-  orka track kymograph.tif --max-shift 3 --seed 50,90     FRAME,X
-  orka track line.sgy --max-shift 3 --seed 20,130         TRACE,SAMPLE
-  orka track day1/*.tif --max-shift 4 --objects 3         the three strongest objects of each file
+  orka track cells.tif --seed 0,59,34                     the object at y=59, x=34 on frame 0
+  orka track kymograph.tif --seed 50,90                   FRAME,X
+  orka track line.sgy --max-shift 3 --seed 20,130         TRACE,SAMPLE; at most 3 samples per trace
+  orka track day1/*.tif --objects 3 --export labels       the three strongest objects of each file
+  orka track nuclei.tif --all --export geff,ctc           every object, with its divisions
+  orka track day1/*.tif --all --labels masks/{name}.tif   link the outlines of a segmenter
 
 For each file it writes NAME_tracks.csv, NAME_tracks.orka (opens in napari) and NAME_tracks.png."""
 _STABILIZE_EXAMPLES = """examples:
-  orka stabilize drift.tif --max-shift 5 --export stabilized
+  orka stabilize drift.tif --export stabilized
   orka stabilize day1/*.tif --max-shift 5 --channel 0 --export stabilized
 
 For each file it writes NAME_drift.csv, NAME_drift.orka (opens in napari) and NAME_drift.png."""
+
+_MEASURE_EXAMPLES = """examples:
+  orka measure orka-results/beads_tracks.orka --drift common       the diffusion coefficient
+  orka measure orka-results/poles_tracks.orka --distance 1,2       how far two objects are apart
+  orka measure orka-results/motor_tracks.orka --frames 40,90       the velocity on one stretch
+
+It prints the answers, and writes a summary per object and the mean squared displacement as CSV."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,7 +60,7 @@ def parser() -> argparse.ArgumentParser:
             name,
             help=summary,
             description=f"{summary.capitalize()}. Frames, pixels, axes and channels count from 0.",
-            usage=f"orka {name} FILE... --max-shift PIXELS [options]",
+            usage=f"orka {name} FILE... [options]",
             epilog=examples,
         )
         command.add_argument("files", nargs="+", metavar="FILE", help=_FILES)
@@ -60,19 +69,38 @@ def parser() -> argparse.ArgumentParser:
         _add_output(command.add_argument_group("output"), name)
         _add_batch(command.add_argument_group("many files"))
         _add_method(command.add_argument_group("advanced"), name)
+    _add_measure(commands)
     summary = "show how a file is read: its axes, calibration and channels"
     info = commands.add_parser("info", help=summary, description=f"{summary.capitalize()}.")
     info.add_argument("files", nargs="+", metavar="FILE", help=_FILES)
     return top
 
 
+def _add_measure(commands: Any) -> None:
+    summary = "measure speed, diffusion and distances in saved results"
+    command = commands.add_parser(
+        "measure", help=summary, description=f"{summary.capitalize()}.", epilog=_MEASURE_EXAMPLES
+    )
+    command.add_argument("files", nargs="+", metavar="RESULT", help="an .orka file with tracks")
+    command.add_argument(
+        "--drift",
+        metavar="FROM",
+        help="take drift out first: 'common' for the objects' mean motion, or a stabilisation's .orka file",
+    )
+    command.add_argument("--frames", type=_pair, metavar="FIRST,LAST", help="use these frames only, from 0")
+    command.add_argument(
+        "--distance", type=_pair, metavar="A,B", help="also the distance between these objects, from 1"
+    )
+    command.add_argument("-o", "--output", metavar="FOLDER", help="where to write (default: beside RESULT)")
+
+
 def _add_motion(group: Any, command: str) -> None:
     group.add_argument(
         "--max-shift",
-        required=True,
         type=_numbers,
         metavar="PIXELS",
-        help="the largest move from one frame to the next; one number, or one per axis such as 1,4,4",
+        help="the largest move from one frame to the next; one number, or one per axis such as 1,4,4 "
+        "(default: measured)",
     )
     if command == "track":
         which = group.add_mutually_exclusive_group()
@@ -94,10 +122,31 @@ def _add_motion(group: Any, command: str) -> None:
             "--objects", type=int, metavar="N", help="without seeds, find the N strongest (default: 1)"
         )
         group.add_argument(
+            "--all", action="store_true", help="track every object; seeds then add missed ones"
+        )
+        group.add_argument(
+            "--labels",
+            metavar="FILE",
+            help="with --all: link this label movie or folder of masks; {name} stands for each file's name",
+        )
+        group.add_argument(
+            "--example",
+            action="append",
+            type=_numbers,
+            metavar="FRAME,Y,X",
+            help="with --all: a point on a typical object, to find only those like it. Repeat it for more",
+        )
+        group.add_argument(
+            "--sensitivity",
+            type=float,
+            metavar="S",
+            help="with --all: from 0 to 1, for the faintest (default: 0.5)",
+        )
+        group.add_argument(
             "--radius",
             type=_numbers,
             metavar="PIXELS",
-            help="the object's half size; one number, or one per axis (default: estimated)",
+            help="the object's half size; one number, or one per axis (default: measured)",
         )
     group.add_argument("--channel", help="the channel to follow, by number or name (default: all)")
 
@@ -132,14 +181,15 @@ def _add_output(group: Any, command: str) -> None:
         metavar="FOLDER",
         help="where to write (default: %(default)s)",
     )
-    extras = [what for what in EXPORTS[command] if what not in ALWAYS_WRITTEN]
+    extras = [what for what in exports_of(command) if what not in ALWAYS_WRITTEN]
     group.add_argument(
         "--export",
         action="extend",
         default=[],
         type=lambda text: _choices(text, extras),
         metavar="WHAT",
-        help=f"also write: {','.join(extras)}. Stacks are OME-TIFF, or SEG-Y for SEG-Y input",
+        help=f"also write: {','.join(extras)}. Stacks are OME-TIFF, or SEG-Y for SEG-Y input"
+        + " (except labels)" * ("labels" in extras),
     )
     group.add_argument("--redo", action="store_true", help="run again on files that are already finished")
     group.add_argument("-q", "--quiet", action="store_true", help="print only errors")
@@ -162,7 +212,8 @@ def _add_method(group: Any, command: str) -> None:
         group.add_argument(
             "--method",
             choices=("track", "multiresolution", "original"),
-            help="the last two are the method as published, without seeds (default: track)",
+            help="the last two are the method as published, without seeds and with --max-shift "
+            "(default: track)",
         )
         group.add_argument(
             "--background",
@@ -183,6 +234,13 @@ def _numbers(text: str) -> tuple[float, ...]:
         raise argparse.ArgumentTypeError(
             f"{text!r} is not a number, or numbers joined by commas, such as 4 or 0,120.5,85"
         ) from None
+
+
+def _pair(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+) *, *(\d+)", text.strip())
+    if match is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not two whole numbers joined by a comma, such as 1,2")
+    return int(match[1]), int(match[2])
 
 
 def _points(text: str) -> tuple[tuple[float, ...], ...]:

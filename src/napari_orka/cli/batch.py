@@ -10,21 +10,27 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
+from importlib import metadata
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin, get_worker
 
-from ..core.errors import InputError
-from ..core.memory import available_bytes
-from ..core.progress import Progress
+from ..core.base.errors import InputError
+from ..core.base.memory import available_bytes
+from ..core.base.progress import Progress
 from .job import Job, Outcome, attempt
 
 _BYTES_PER_WORKER = 2 * 10**9
 _CONNECT_SECONDS = 10
 _RESTART_SECONDS = 600
 _REPORT_SECONDS = 0.3
+_PACKAGE = "napari-orka"
+_OTHER_VERSION = (
+    "The worker at {address} has {theirs}, but this command is version {ours}. "
+    "Install the same version on every worker, and restart them."
+)
 _WORKER_DIED = (
     "Each worker that took this file died, most likely for lack of memory. "
     "Try it alone, or with fewer --workers."
@@ -40,14 +46,15 @@ def run_batch(
     """Yields each job's index and outcome as it ends. `on_progress` is called from another thread."""
     with ExitStack() as stack:
         client = _connect(scheduler, stack) if scheduler else _start_local(workers, len(jobs), stack)
+        if scheduler:
+            _check_versions(client)
+        work = _work_of_this_version()
         topic = f"orka-{uuid.uuid4().hex}"
         client.subscribe_topic(topic, lambda event: on_progress(*event[1]))
         patience = math.inf if scheduler else _RESTART_SECONDS
 
         def outcomes(indices: Iterable[int]) -> Iterator[tuple[int, Outcome]]:
-            futures = {
-                client.submit(_work, jobs[index], index, topic, pure=False): index for index in indices
-            }
+            futures = {client.submit(work, jobs[index], index, topic, pure=False): index for index in indices}
             while futures:
                 _await_one(client, futures, patience, on_progress)
                 for future in [future for future in futures if future.done()]:
@@ -80,6 +87,30 @@ def _await_one(
             raise InputError(
                 "The workers died and did not start again. Run the same command again, with fewer --workers."
             )
+
+
+def _check_versions(client: Any) -> None:
+    """Another version makes other results, which no rerun would accept as finished."""
+    ours = metadata.version(_PACKAGE)
+    for address, found in client.run(metadata.version, _PACKAGE, on_error="return").items():
+        if found != ours:
+            theirs = f"{_PACKAGE} {found}" if isinstance(found, str) else f"no {_PACKAGE}"
+            raise InputError(_OTHER_VERSION.format(address=address, theirs=theirs, ours=ours))
+
+
+def _work_of_this_version() -> Callable[[Job, int, str], Outcome]:
+    """For a worker that joins later. A nested function is sent as code, so any version runs its check."""
+    ours = metadata.version(_PACKAGE)
+
+    def work(job: Job, index: int, topic: str) -> Outcome:
+        if (found := metadata.version(_PACKAGE)) != ours:
+            problem = _OTHER_VERSION.format(
+                address=get_worker().address, theirs=f"{_PACKAGE} {found}", ours=ours
+            )
+            return Outcome(problem, failed=True)
+        return _work(job, index, topic)
+
+    return work
 
 
 def _work(job: Job, index: int, topic: str) -> Outcome:

@@ -5,97 +5,86 @@ from __future__ import annotations
 import argparse
 import glob
 import os
-import re
 import sys
-from collections.abc import Callable, Iterator
+import uuid
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from natsort import natsorted
 
-from ..core.errors import InputError
-from ..io.formats import EXPORTS
+from ..core.base.errors import InputError
 from ..io.reading import read
 from ..io.recording import Recording
+from ..io.writers.catalog import exports_of
 from .arguments import ALWAYS_WRITTEN
+from .claims import claimed
 from .job import RESULT, Job, Outcome, attempt
-from .ledger import FOLDER
 from .meter import Meter
-from .naming import named
+from .notes import in_flags
 from .request import Request, channel_list, how_to_answer
-
-_FLAGS = {
-    "max_shift": "--max-shift",
-    "time_axis": "--time-axis",
-    "channel_axis": "--channel-axis",
-    "n_objects": "--objects",
-}
 
 
 def execute(arguments: argparse.Namespace) -> int:
     try:
-        return _describe_files(arguments) if arguments.command == "info" else _process_files(arguments)
+        if arguments.command == "info":
+            return _report_on_each(arguments, lambda label: _description(read(label)))
+        if arguments.command == "measure":
+            from .measure import measure
+
+            return _report_on_each(arguments, lambda label: measure(Path(label), arguments))
+        return _process_files(arguments)
     except InputError as error:
-        print(f"orka: {_in_flags(str(error))}", file=sys.stderr)
+        print(f"orka: {in_flags(str(error))}", file=sys.stderr)
         return 1
 
 
 def _process_files(arguments: argparse.Namespace) -> int:
     jobs = _jobs(arguments)
-    pending, failed = [], 0
-    for job in jobs:
-        if not job.is_finished():
-            pending.append(job)
-        elif not arguments.quiet:
+    with claimed(jobs) as (finished, pending):
+        for job in [] if arguments.quiet else finished:
             print(f"{job.label}: already finished, as {_shown(job.path('csv'))} (--redo runs it again)")
-    if pending:
-        _make_folder(jobs[0].output)
-        failed = _run(pending, arguments)
+        failed = _run(pending, arguments) if pending else 0
     if len(jobs) > 1 and (failed or not arguments.quiet):
         counts = f"{len(pending) - failed} done, {len(jobs) - len(pending)} already finished, {failed} failed"
         print(counts, file=sys.stderr if failed else sys.stdout)
     return 1 if failed else 0
 
 
-def _describe_files(arguments: argparse.Namespace) -> int:
+def _report_on_each(arguments: argparse.Namespace, lines_for: Callable[[str], Iterable[str]]) -> int:
     status = 0
     for label in _expanded(arguments.files):
         try:
-            print("\n  ".join([f"{label}:", *_description(read(label))]))
-        except InputError as error:
+            print("\n  ".join([f"{label}:", *lines_for(label)]))
+        except (InputError, OSError) as error:
             print(f"orka: {label}: {error}", file=sys.stderr)
             status = 1
     return status
-
-
-def _in_flags(message: str) -> str:
-    """The core's messages name its parameters; here they are flags."""
-    return re.sub(rf"(?<![\w/])({'|'.join(_FLAGS)})(?![\w/]|\.\w)", lambda match: _FLAGS[match[0]], message)
 
 
 def _jobs(arguments: argparse.Namespace) -> list[Job]:
     request = Request.from_arguments(arguments)
     method = request.settings.method
     for what in arguments.export:
-        if what not in EXPORTS[method]:
+        if what not in exports_of(method):
             raise InputError(f"--method {method} has no {what} to export. Leave it out of --export.")
     outputs = tuple(dict.fromkeys([RESULT, *ALWAYS_WRITTEN, *arguments.export]))
     sources = {_absolute(label): label for label in _expanded(arguments.files)}
-    return named(
-        [
-            Job(
-                source=source,
-                label=f"{label} {line[0]} {line[1]}" if line else label,
-                request=replace(request, line=line),
-                output=_absolute(arguments.output),
-                outputs=outputs,
-                redo=arguments.redo,
-            )
-            for source, label in sources.items()
-            for line in dict.fromkeys(arguments.line or [None])
-        ]
-    )
+    command = uuid.uuid4().hex
+    return [
+        Job(
+            source=source,
+            label=f"{label} {line[0]} {line[1]}" if line else label,
+            request=replace(request, line=line),
+            output=_absolute(arguments.output),
+            outputs=outputs,
+            command=command,
+            redo=arguments.redo,
+        )
+        for source, label in sources.items()
+        for line in dict.fromkeys(arguments.line or [None])
+    ]
 
 
 def _absolute(path: str) -> Path:
@@ -109,15 +98,6 @@ def _expanded(names: list[str]) -> list[str]:
         for name in names
         for found in ([] if os.path.lexists(name) else natsorted(glob.glob(name))) or [name]  # noqa: PTH207
     ]
-
-
-def _make_folder(output: Path) -> None:
-    try:
-        (output / FOLDER).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"The folder {output} cannot be made: {error.strerror}. Choose another --output."
-        ) from error
 
 
 def _run(jobs: list[Job], arguments: argparse.Namespace) -> int:
@@ -145,9 +125,9 @@ def _outcomes(
 def _report(job: Job, outcome: Outcome, arguments: argparse.Namespace) -> None:
     if outcome.failed:
         details = outcome.details if arguments.traceback else ""
-        print(f"{details}orka: {job.label}: {_in_flags(outcome.summary)}", file=sys.stderr, flush=True)
+        print(f"{details}orka: {job.label}: {in_flags(outcome.summary)}", file=sys.stderr, flush=True)
     elif not arguments.quiet:
-        lines = [*map(_shown, outcome.files), *(f"Note: {note}" for note in outcome.notes)]
+        lines = [*map(_shown, outcome.files), *outcome.measured, *(f"Note: {note}" for note in outcome.notes)]
         print("\n  ".join([f"{job.label}: {outcome.summary}", *lines]), flush=True)
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..io.formats import stem
-from .job import Job
+from .job import PER_OBJECT, Job
 
 
 def named(jobs: list[Job]) -> list[Job]:
@@ -17,17 +17,20 @@ def named(jobs: list[Job]) -> list[Job]:
     # Case is ignored, as the file systems of Windows and macOS do.
     uses = Counter(name for options in choices for name in {option.name.lower() for option in options})
     inputs = {
-        path.resolve() for job in jobs for path in (job.source, job.request.seeds_file(job.source)) if path
+        path.resolve()
+        for job in jobs
+        for path in (job.source, job.request.seeds_file(job.source), job.request.labels_file(job.source))
+        if path
     }
 
     def spares_inputs(job: Job) -> bool:
-        paths: list[Path] = [job.path(what, 0 if what == "crop" else None) for what in job.outputs]
+        paths: list[Path] = [job.path(what, 0 if what in PER_OBJECT else None) for what in job.outputs]
         return not inputs & {path.resolve() for path in paths}
 
     def choose(options: list[Job]) -> Job:
         safe = [job for job in options if spares_inputs(job)]
-        own = [job for job in safe if job.ledger().belongs_to(job.source)]
-        free = [job for job in safe if uses[job.name.lower()] == 1 and not job.ledger().owner]
+        own = [job for job in safe if job.manifest().belongs_to(job.source)]
+        free = [job for job in safe if uses[job.name.lower()] == 1 and not job.manifest().owner]
         return (own or free or options[-1:])[0]
 
     return [choose(options) for options in choices]

@@ -18,6 +18,15 @@ class Scene:
         return (frame, *np.rint(self.paths[index, frame]).tolist())
 
 
+@dataclass(frozen=True, eq=False)
+class Colony:
+    data: np.ndarray = field(repr=False)
+    labels: np.ndarray = field(repr=False)
+    """The true outlines, numbered by object."""
+    graph: dict[int, list[int]]
+    """{daughter's number: [mother's number]}."""
+
+
 def gaussian(width: float = 10, shift: float = 10, size: int = 512, frames: int = 512) -> Scene:
     """The paper's test signal, transposed: a periodic Gaussian that moves by `shift` per frame.
 
@@ -99,6 +108,56 @@ def drifting_stack(
         )
         data[t] = _photographed(rng, view * np.exp(-t / (3 * frames)))
     return Scene(data, (drift - drift[0])[None], float(np.floor(speed) + 1))
+
+
+def dividing_nuclei(seed: int = 0, frames: int = 60, size: int = 256, nuclei: int = 7) -> Colony:
+    """Speckled nuclei of unequal brightness that jostle, grow, condense and divide about every 36 frames."""
+    rng = np.random.default_rng(seed)
+    side = int(np.ceil(np.sqrt(nuclei)))
+    places = size * (
+        np.array([divmod(index, side) for index in range(nuclei)]) + rng.uniform(0.4, 0.8, (nuclei, 2))
+    )
+    places /= side + 0.2
+    numbers, ages = np.arange(1, nuclei + 1), rng.uniform(0, 0.85, nuclei)
+    light, angles = np.exp(rng.uniform(np.log(35), np.log(160), nuclei)), rng.uniform(0, np.pi, nuclei)
+    speckles, graph = _smooth_noise(rng, (128, 128), 1.6), dict[int, list[int]]()
+    background = 14 + 2 * _smooth_noise(rng, (size, size), 40)
+    data, labels = np.empty((2, frames, size, size), np.uint16)
+    for t in range(frames):
+        for row in np.flatnonzero(ages >= 1):
+            step, first = 8.5 * np.array([-np.sin(angles[row]), np.cos(angles[row])]), nuclei + len(graph) + 1
+            graph |= {first: [int(numbers[row])], first + 1: [int(numbers[row])]}
+            places, numbers = np.vstack([places, places[row] - step]), np.append(numbers, first + 1)
+            ages, light, angles = (
+                np.append(ages, 0),
+                np.append(light, light[row]),
+                np.append(angles, angles[row]),
+            )
+            places[row], numbers[row], ages[row] = places[row] + step, first, 0
+        radii = np.interp(ages, (0, 0.15, 0.92, 1), (6.5, 8.5, 11, 9))
+        picture, nearest, labels[t] = np.zeros((size, size)), np.full((size, size), np.inf), 0
+        for place, radius, angle, level, number in zip(
+            places, radii, angles, light * (10 / radii), numbers, strict=True
+        ):
+            window = tuple(slice(max(int(at) - 20, 0), min(int(at) + 21, size)) for at in place)
+            y, x = np.mgrid[window] - place[:, None, None]
+            along, across = y * np.cos(angle) + x * np.sin(angle), x * np.cos(angle) - y * np.sin(angle)
+            distance = np.hypot(along / 1.15, across * 1.15) / radius
+            own = (distance < 1) & (distance < nearest[window])
+            texture = ndimage.map_coordinates(
+                speckles, [along[own] + 23 * number, across[own] + 41 * number], order=1, mode="wrap"
+            )
+            picture[window][own] = level * (1 + 0.15 * texture) * (1 - 0.25 * distance[own] ** 4)
+            nearest[window][own], labels[t][window][own] = distance[own], number
+        data[t] = _photographed(rng, background + ndimage.gaussian_filter(picture, 1))
+        apart = places[:, None] - places
+        distances = np.linalg.norm(apart, axis=2)
+        push = (1.2 * (radii[:, None] + radii) - distances).clip(0) / np.maximum(distances, 1e-9)
+        places = (
+            places + 0.35 * (push[..., None] * apart).sum(axis=1) + rng.normal(0, 1.1, places.shape)
+        ).clip(14, size - 15)
+        ages, angles = ages + rng.uniform(0, 2 / 36, len(ages)), angles + rng.normal(0, 0.08, len(ages))
+    return Colony(data, labels, graph)
 
 
 def _cell(y: np.ndarray, x: np.ndarray, phases: np.ndarray) -> np.ndarray:

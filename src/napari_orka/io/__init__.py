@@ -10,8 +10,19 @@ if TYPE_CHECKING:
     from .recording import Recording
     from .result_file import SavedResult, load_result, save_result
     from .seeds import read_seeds
+    from .tracks import read_tracks
 
-__all__ = ["Axis", "Recording", "SavedResult", "export", "load_result", "read", "read_seeds", "save_result"]
+__all__ = [
+    "Axis",
+    "Recording",
+    "SavedResult",
+    "export",
+    "load_result",
+    "read",
+    "read_seeds",
+    "read_tracks",
+    "save_result",
+]
 
 # Imported on first use, so that asking whether a file can be read, or for --help, costs nothing.
 _MODULES = {
@@ -21,6 +32,7 @@ _MODULES = {
     "recording": ("Recording",),
     "result_file": ("SavedResult", "load_result", "save_result"),
     "seeds": ("read_seeds",),
+    "tracks": ("read_tracks",),
 }
 
 

@@ -5,14 +5,15 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..core.cache import Cache
-from ..core.lazy import LazyStack
-from ..core.memory import require_memory
+from ..core.base.cache import Cache
+from ..core.base.lazy import LazyStack
+from ..core.base.memory import require_memory
 
 CACHE_BYTES = 256 * 2**20
 """What one open file keeps of the data that it has decoded."""
@@ -35,7 +36,10 @@ class IndexedArray(LazyStack):
 
 
 class ChunkedArray(IndexedArray):
-    """`read_chunk(index)` returns one cell of a grid of `chunks`, with all axes, cut off at the far edges."""
+    """`read_chunk(index)` returns one cell of a grid of `chunks`, with all axes, cut off at the far edges.
+
+    The array can be pickled if `read_chunk` can.
+    """
 
     def __init__(
         self,
@@ -93,14 +97,20 @@ def stack_of_planes(
 ) -> ChunkedArray:
     """An array of shape (*counts, *plane_shape), whose planes `read_plane` returns by their flat number."""
     chunks = (1,) * len(counts) + tuple(plane_shape)
-
-    def read_chunk(index: tuple[int, ...]) -> np.ndarray:
-        number = np.ravel_multi_index(index[: len(counts)], tuple(counts)) if counts else 0
-        return read_plane(int(number)).reshape(chunks)
-
+    read_chunk = partial(_plane_as_chunk, read_plane, tuple(counts), chunks)
     size = math.prod(plane_shape) * np.dtype(dtype).itemsize
     require_memory(size, f"One image of shape {tuple(plane_shape)}", "Convert the file to OME-Zarr.")
     return ChunkedArray(read_chunk, (*counts, *plane_shape), chunks, dtype, cache)
+
+
+def _plane_as_chunk(
+    read_plane: Callable[[int], np.ndarray],
+    counts: tuple[int, ...],
+    chunks: tuple[int, ...],
+    index: tuple[int, ...],
+) -> np.ndarray:
+    number = np.ravel_multi_index(index[: len(counts)], counts) if counts else 0
+    return read_plane(int(number)).reshape(chunks)
 
 
 def loaded_if_small(data: ChunkedArray) -> Any:

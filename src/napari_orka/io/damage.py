@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..core.base.errors import InputError
 
 
 def damaged(path: Path, kind: str, cause: str) -> InputError:

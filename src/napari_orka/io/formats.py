@@ -1,5 +1,6 @@
 """The file names that each reader takes and each export gets."""
 
+import re
 from pathlib import Path, PurePath
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk")
@@ -8,10 +9,15 @@ VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm")
 SEGY_SUFFIXES = (".sgy", ".segy")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 RESULT_SUFFIX = ".orka"
+WORLD_NAMESPACE = "napari-orka/index-to-world/1"
+"""Of the annotation that keeps a stack's rotation or affine, for which OME has no field."""
 
+FOLDERS = {"geff": ".geff", "ctc": "_RES"}
+"""The exports that are folders, each with the usual ending of its name."""
 _PUBLISHED = ("csv", "trackmate", "picture", "object", "residual")
 EXPORTS = {
-    "track": (*_PUBLISHED, "crop"),
+    "track": (*_PUBLISHED, "crop", "labels", *FOLDERS),
+    "track_all": (*_PUBLISHED, "crop", "labels", *FOLDERS),
     "stabilize": ("csv", "picture", "stabilized"),
     "multiresolution": _PUBLISHED,
     "original": _PUBLISHED,
@@ -21,7 +27,8 @@ EXPORTS = {
 
 def export_suffix(what: str, is_segy: bool) -> str:
     stack = ".sgy" if is_segy else ".ome.tif"
-    return {"csv": ".csv", "trackmate": ".xml", "picture": ".png"}.get(what, stack)
+    files = {"csv": ".csv", "trackmate": ".xml", "picture": ".png", "labels": ".ome.tif"}
+    return (files | FOLDERS).get(what, stack)
 
 
 def stem(path: PurePath) -> str:
@@ -41,3 +48,19 @@ def stem(path: PurePath) -> str:
 
 def is_zarr(path: str | Path) -> bool:
     return any((Path(path) / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup", ".zattrs"))
+
+
+def is_geff(path: str | Path) -> bool:
+    return is_zarr(path) and all((Path(path) / name).is_dir() for name in ("nodes", "edges"))
+
+
+def ctc_lineage(path: str | Path) -> Path | None:
+    """The lineage file of a Cell Tracking Challenge folder, given either."""
+    names, given = ("res_track.txt", "man_track.txt", "TRA/man_track.txt"), Path(path)
+    files = [given] if given.name in names else [given / name for name in names]
+    return next((file for file in files if file.is_file()), None)
+
+
+def printable(text: str) -> str:
+    """Without control characters, and without the stand-ins for a file name's bytes that are not UTF-8."""
+    return re.sub(r"[\ud800-\udfff\ufffe\uffff]", "\ufffd", re.sub(r"[\x00-\x1f]", " ", text))

@@ -7,13 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.results import ObjectPath, Reconstruction, Stabilization
-from .axes import Axis, spatial_names
+from ..core.base.results import ObjectPath, Reconstruction
+from ..core.base.rows import Rows, speeds
+from ..core.base.tracks import TrackTable
+from ..core.drift.result import Stabilization
+from .axes import spatial_names
 from .recording import Recording
 from .units import METRES, conversion
+from .world import rebased, step_matrix, to_world
 
 SCALED = "world"
-"""Stands for the unit where a layer has a scale or a translation but no unit."""
+"""Stands for the unit where a layer has a scale, a translation or a transform but no unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +41,26 @@ class Motion:
     """`speed` in pixels per frame."""
 
 
-def motion_of(path: ObjectPath, recording: Recording) -> Motion:
+def frames_of(path: ObjectPath | Rows) -> np.ndarray:
+    return path.frames if isinstance(path, Rows) else np.arange(len(path.positions))
+
+
+def motion_of(path: ObjectPath | Rows, recording: Recording) -> Motion:
     space = [recording.axes[axis] for axis in recording.spatial_axes]
-    units = tuple(unit_of(axis) for axis in space)
-    scales = np.array([axis.scale for axis in space])
-    positions = path.positions * scales + [axis.origin for axis in space]
+    frames = frames_of(path)
+    objects = path.objects if isinstance(path, Rows) else np.zeros(len(frames))
+    units, world = spatial_units(recording), to_world(recording, path.positions, frames)
+    positions = world[:, recording.spatial_axes]
     time, time_name, time_unit = frame_times(recording)
+    time = time[frames]
+    if (
+        recording.transform is not None
+        and recording.transform[recording.time_axis, recording.spatial_axes].any()
+    ):
+        time = world[:, recording.time_axis]  # such as in a kymograph that is shown turned
     factors = [conversion(unit, units[-1]) for unit in units]
     # Lengths along axes that measure different things do not add up, except in pixels.
     steps, length = (path.positions, "px") if None in factors else (positions * np.array(factors), units[-1])
-    frames = np.arange(len(time))
     per = time_unit or (frame_word(recording) if np.array_equal(time, frames) else time_name)
     return Motion(
         time=time,
@@ -55,13 +69,13 @@ def motion_of(path: ObjectPath, recording: Recording) -> Motion:
         names=tuple(spatial_names(space)),
         positions=positions,
         units=units,
-        speed=_speed(steps, time, path.visible),
+        speed=speeds(steps, time, path.visible, objects),
         speed_unit=f"{length}/{per}",
-        pixel_speed=_speed(path.positions, frames, path.visible),
+        pixel_speed=speeds(path.positions, frames, path.visible, objects),
     )
 
 
-def positions_on_data(path: ObjectPath, recording: Recording) -> np.ndarray:
+def positions_on_data(path: ObjectPath | Rows, recording: Recording) -> np.ndarray:
     """The method as published shifts circularly, so its path may leave one side and mean the other."""
     if not isinstance(path, Reconstruction):
         return path.positions
@@ -75,12 +89,47 @@ def summary_of(paths: Sequence[ObjectPath]) -> str:
     return f"{len(paths)} object{'s' * (len(paths) > 1)}, visible on {share:.0%} of frames"
 
 
-def unit_of(axis: Axis) -> str:
-    return axis.unit or ("px" if (axis.scale, axis.origin) == (1, 0) else SCALED)
+def summary_of_table(table: TrackTable) -> str:
+    first, last = table.spans
+    counts = {
+        "track": np.count_nonzero(last >= first),
+        "division": len(np.unique(table.parents[table.parents >= 0])),
+    }
+    parts = [f"{count} {word}{'' if count == 1 else 's'}" for word, count in counts.items() if count]
+    return " and ".join(parts) or "no tracks"
+
+
+def spatial_units(recording: Recording) -> tuple[str, ...]:
+    """Once one axis of an image is scaled without a unit, its others are in the same world."""
+    space = [recording.axes[axis] for axis in recording.spatial_axes]
+    scaled = [axis.unit is None and (axis.scale, axis.origin) != (1, 0) for axis in space]
+    if recording.survey is None:
+        scaled = [any(scaled) or recording.transform is not None] * len(space)
+    return tuple(axis.unit or (SCALED if flag else "px") for axis, flag in zip(space, scaled, strict=True))
+
+
+def metric(recording: Recording) -> tuple[np.ndarray, str] | None:
+    """The (d, d) matrix from a step in pixels to one unit for all axes, and that unit.
+
+    None without a calibration, or where the axes measure different things.
+    """
+    units = spatial_units(recording)
+    factors = [conversion(unit, units[-1]) for unit in units]
+    if not units or None in factors or units[-1] == "px":
+        return None
+    return np.array(factors)[:, None] * step_matrix(recording), units[-1]
+
+
+def pixel_spacing(recording: Recording) -> tuple[float, ...] | None:
+    """`spacing` for `track`: a pixel's size on each spatial axis, if they can be given in one unit."""
+    found = metric(recording)
+    sizes = () if found is None else tuple(np.linalg.norm(found[0], axis=0).tolist())
+    return sizes if sizes and all(sizes) else None
 
 
 def frame_times(recording: Recording) -> tuple[np.ndarray, str, str | None]:
     """Each frame's place on the axis that is followed, what that is called, and its unit."""
+    recording = rebased(recording)
     axis = recording.axes[recording.time_axis]
     times = recording.times
     if recording.survey is not None and times is not None and axis.unit is None:
@@ -94,10 +143,3 @@ def frame_times(recording: Recording) -> tuple[np.ndarray, str, str | None]:
 
 def frame_word(recording: Recording) -> str:
     return "trace" if recording.axes[recording.time_axis].name == "trace" else "frame"
-
-
-def _speed(positions: np.ndarray, time: np.ndarray, visible: np.ndarray) -> np.ndarray:
-    seen = visible[1:] & visible[:-1]
-    steps = np.where(seen, np.linalg.norm(np.diff(positions, axis=0), axis=1) / np.abs(np.diff(time)), 0)
-    total, count = (np.convolve(values, [1, 1]) for values in (steps, seen.astype(int)))
-    return np.divide(total, count, out=np.full(len(time), np.nan), where=count > 0)

@@ -7,10 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from ..core.errors import InputError
-from .damage import damaged, reading
+from ..core.base.errors import InputError
+from .damage import reading
 from .formats import (
     PICTURE_SUFFIXES,
     RESULT_SUFFIX,
@@ -19,8 +17,10 @@ from .formats import (
     TIFF_SUFFIXES,
     VIDEO_SUFFIXES,
     is_zarr,
+    printable,
     stem,
 )
+from .limits import MOST_CHANNELS, check_count
 from .recording import Recording
 
 
@@ -36,9 +36,15 @@ def read(path: str | os.PathLike[str], *, series: int | None = None) -> Recordin
     return _finished(_read(source, series), source)
 
 
+def read_legacy(path: Path, series: int | None) -> Recording:
+    """The file as it was read when results had format version 1, with the faults of that time."""
+    source = existing(path)
+    return _finished(_read(source, series, legacy=True), source)
+
+
 def read_images(paths: Sequence[str | os.PathLike[str]]) -> Recording:
     """Open files that hold one frame each, in the order of their numbers."""
-    from .images import read_series
+    from .readers.images import read_series
 
     if not paths:
         raise InputError("No image is given. Give one file per frame.")
@@ -57,35 +63,37 @@ def existing(path: str | os.PathLike[str]) -> Path:
     return source
 
 
-def _read(path: Path, series: int | None) -> Recording:
+def _read(path: Path, series: int | None, legacy: bool = False) -> Recording:
     suffix = path.suffix.lower()
     if path.is_dir():
-        from .images import read_folder
-        from .omezarr import read_zarr
+        from .readers.images import read_folder
+        from .readers.omezarr import read_zarr
 
-        return read_zarr(path) if suffix == ".zarr" or is_zarr(path) else read_folder(path)
+        return read_zarr(path, legacy=legacy) if suffix == ".zarr" or is_zarr(path) else read_folder(path)
     if suffix in TIFF_SUFFIXES:
-        from .tiff import read_tiff
+        from .readers.tiff import read_tiff
 
-        return read_tiff(path, series)
+        return read_tiff(path, series, legacy=legacy)
     if suffix in PICTURE_SUFFIXES:
-        from .images import read_picture
+        from .readers.images import read_picture
 
         return read_picture(path)
     if suffix in VIDEO_SUFFIXES:
-        from .video import read_video
+        from .readers.video import read_video
 
-        return read_video(path)
+        return read_video(path, legacy=legacy)
     if suffix in SEGY_SUFFIXES:
-        from .segy import read_segy
+        from .readers.segy import read_segy
 
-        return read_segy(path)
+        return read_segy(path, legacy=legacy)
     if suffix in TEXT_SUFFIXES:
-        from .matrix import read_matrix
+        from .readers.matrix import read_matrix
 
         return read_matrix(path)
     if suffix == ".npy":
-        return _read_npy(path)
+        from .readers.npy import read_npy
+
+        return read_npy(path)
     if suffix == RESULT_SUFFIX:
         raise InputError(
             f"{path.name} is a saved result, not data. Open it in the widget or with load_result."
@@ -96,29 +104,16 @@ def _read(path: Path, series: int | None) -> Recording:
     )
 
 
-def _read_npy(path: Path) -> Recording:
-    with reading(path, "NPY"):
-        try:
-            data = np.lib.format.open_memmap(path, mode="r")
-        except ValueError as error:
-            if "Python objects" in str(error):
-                raise InputError(
-                    f"{path.name} holds Python objects, which are not safe to load. Save one numeric array."
-                ) from error
-            if "mmap length" in str(error):
-                raise damaged(path, "NPY", "it is shorter than its header says") from error
-            raise
-    return Recording.from_array(np.asarray(data).reshape(data.shape or 1))
-
-
 def _finished(recording: Recording, path: Path) -> Recording:
     if recording.data.dtype.kind not in "biufc" or 0 in recording.shape:
         raise InputError(
             f"{path.name} holds no numbers: its type is {recording.data.dtype} and its shape "
             f"{recording.shape}. Save one numeric array."
         )
+    if recording.channel_axis is not None:
+        check_count(path, recording.shape[recording.channel_axis], MOST_CHANNELS, "channels")
     single = [axis for axis, size in enumerate(recording.shape) if size == 1 and axis != recording.time_axis]
     # A section stays a section, and a movie of one frame is not turned into a kymograph.
     keep = max(0, 2 - (len(recording.shape) - len(single)))
     dropped = recording.without_axes(dict.fromkeys(single[: len(single) - keep], 0))
-    return replace(dropped, name=stem(path), path=path)
+    return replace(dropped, name=printable(stem(path)), path=path)

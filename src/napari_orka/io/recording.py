@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.frames import checked_axis
+from ..core.base.errors import InputError
+from ..core.base.frames import checked_axis
+from . import transform as transforms
 from .axes import SEISMIC_NAMES, Axis, guess_roles, make_axis, rescaled
 from .chunked import select
 from .units import METRES, SECONDS, conversion, unit_name
 
 if TYPE_CHECKING:
-    from ..core.settings import Settings
-    from .segy import Survey
+    from ..core.base.settings import Settings
+    from .readers.segy import Survey
 
 LAYER_KEY = "orka_recording"
 """The entry of a napari layer's metadata that holds the recording it shows."""
@@ -58,6 +59,10 @@ class Recording:
     """The trace headers of a SEG-Y file."""
     selection: tuple[tuple[str, int], ...] = ()
     """Which part of the file this is, such as (("inline", 111),) or (("channel", 1),)."""
+    pixel_aspect: float = 1.0
+    """A pixel's width over its height, where a video states it. One typed-in pixel size is the height."""
+    transform: np.ndarray | None = field(default=None, repr=False)
+    """A layer's rotation, shear and affine: the matrix that acts on (*indices, 1) before `axes` do."""
 
     @classmethod
     def from_array(cls, data: Any, axes: str | Sequence[Axis] | None = None, **details: Any) -> Recording:
@@ -74,15 +79,20 @@ class Recording:
 
     @classmethod
     def from_layer(cls, layer: Any) -> Recording:
-        """A napari Image layer from any source, with its present scale, translation and units."""
+        """A napari Image layer from any source, with its present units and its place in the world."""
         data = layer.data[0] if layer.multiscale else layer.data
         described = zip(layer.axis_labels, layer.scale, layer.units, layer.translate, strict=True)
         axes = [make_axis(*parts) for parts in described] + [Axis("c")] * bool(layer.rgb)
         kept = layer.metadata.get(LAYER_KEY)
+        if isinstance(kept, Recording) and layer.source.parent is not None and _is_copy(data, kept.data):
+            kept = layer.metadata[LAYER_KEY] = replace(kept, data=data)  # from napari's Duplicate Layer
         if isinstance(kept, Recording) and kept.data is data:
-            return kept._as_shown(axes, layer.name)
-        path = layer.source.path
-        return cls.from_array(data, axes, name=layer.name, rgb=layer.rgb, path=Path(path) if path else None)
+            recording = kept._as_shown(axes, layer.name)
+        else:
+            path = Path(layer.source.path) if layer.source.path else None
+            recording = cls.from_array(data, axes, name=layer.name, rgb=layer.rgb, path=path)
+        # The trace headers say where a section lies, however it is drawn.
+        return recording if recording.survey else replace(recording, transform=transforms.of_layer(layer))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -139,7 +149,8 @@ class Recording:
                     "spatial axes. Give one number, or one per spatial axis."
                 )
             for index, size in zip(self.spatial_axes, sizes * len(self.spatial_axes), strict=False):
-                axes[index] = rescaled(axes[index], _positive("pixel size", size), _known(unit))
+                width = self.pixel_aspect if len(sizes) == 1 and axes[index].name == "x" else 1
+                axes[index] = rescaled(axes[index], width * _positive("pixel size", size), _known(unit))
         if frame_interval is not None:
             interval = _positive("frame interval", frame_interval)
             axes[self.time_axis] = rescaled(axes[self.time_axis], interval, _known(time_unit))
@@ -181,6 +192,7 @@ class Recording:
             channel_axis=channel,
             question=self.question if len(kept) > 2 else None,
             rgb=self.rgb and channel is not None,
+            transform=None if self.transform is None else transforms.at_indices(self.transform, fixed),
         )
 
     def __deepcopy__(self, memo: object) -> Recording:
@@ -206,6 +218,12 @@ def as_recording(source: Any, settings: Settings) -> Recording:
     # The run's own times are all there is to go by; on a calibrated axis they count typical frames.
     axis = recording.axes[recording.time_axis]
     return replace(recording, times=axis.origin + axis.scale * np.array(settings.times))
+
+
+def _is_copy(data: Any, original: Any) -> bool:
+    """Only arrays in memory are copied with their layer; lazy ones are shared."""
+    in_memory = isinstance(data, np.ndarray) and isinstance(original, np.ndarray)
+    return in_memory and data is not original and np.array_equal(data, original, equal_nan=True)
 
 
 def _says_nothing_new(shown: Axis, own: Axis) -> bool:

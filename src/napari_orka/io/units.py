@@ -46,6 +46,12 @@ def unit_name(unit: object) -> str | None:
     return _NAMES.get(spelling) or _NAMES.get(spelling.removesuffix("s")) or text
 
 
+def long_name(unit: str) -> str:
+    """As OME-Zarr and GEFF spell it."""
+    usual = {"um": "micrometer", "us": "microsecond", "angstrom": unit, "inch": unit, "day": unit}
+    return usual.get(unit) or _SPELLINGS[unit][0]
+
+
 def conversion(source: str | None, target: str | None) -> float | None:
     """The factor from `source` to `target`; None if they measure different things."""
     if source == target:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..io import Axis, Recording
 from ..io.recording import LAYER_KEY
+from ..io.transform import as_affine, rearranged
 from ..io.units import METRES, SECONDS
 from .source import WHOLE_KEY
 
@@ -61,6 +62,9 @@ def _as_layer(recording: Recording) -> LayerData:
         "axis_labels": tuple(axis.name or str(i - ndim) for i, axis in enumerate(recording.axes[:ndim])),
         "metadata": {LAYER_KEY: recording},
     }
+    if recording.transform is not None:  # a saved stack or a result keeps its rotation
+        without_colours = rearranged(recording.transform, range(ndim))
+        options["affine"] = as_affine(without_colours, options["scale"], options["translate"])
     if _is_seismic(recording):
         limit = _amplitude(recording)
         options |= {"contrast_limits": (-limit, limit), "interpolation2d": "linear"}

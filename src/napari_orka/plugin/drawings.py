@@ -1,4 +1,4 @@
-"""Paths as layers: lines to see at a glance, outlines that follow the slider, and Tracks."""
+"""Paths as layers: lines to see at a glance, rings that follow the slider, and Tracks."""
 
 from __future__ import annotations
 
@@ -9,73 +9,118 @@ import numpy as np
 from napari.utils.colormaps import Colormap
 from napari.utils.colormaps.standardize_color import transform_color
 
-from ..core.results import ObjectPath, Result, Stabilization, Tracking
+from ..core.base.results import ObjectPath, TrackedObject, Tracking
+from ..core.editing.rows import VisibleRows
+from .certainty import SURE_FROM, Certainty, certainty_of
 from .layers import LayerSpec
+from .outcome import Outcome
+from .outline_layer import outline_labels
+from .palette import BY_NUMBER, COLOURS, DOUBT_COLOUR, DRIFT_COLOUR, HIDDEN_COLOUR, Colouring
 from .placement import Placement
 from .roles import Role
 from .source import Source, layer_shape
 
-COLOURS = ("#22b8f0", "#4cc94c", "#f15bb5", "#ff9f1c", "#a78bfa", "#ff5a5f", "#d9bd00", "#00c2a8")
-HIDDEN_COLOUR = "#9aa0a6"
-
-_ON_TOP = "translucent_no_depth"
+ON_TOP = "translucent_no_depth"
 _RING_SIDES = 24
 _MOST_RING_SIDES = 1_000_000
-_DASH_LENGTH = 3
-"""In line widths."""
-_MOST_DASHES = 60
+_PATTERNS = {Certainty.DOUBTFUL: (1.0, 2.5), Certainty.HIDDEN: (3.0, 6.0)}
+"""The length of a dot or a dash, and the distance from one to the next, in line widths."""
+_MOST_PIECES = 6000
+"""Dots and dashes in a layer, because napari takes seconds to build more Shapes."""
+_MOST_NUMBERED = 200
+_DOUBT_RING = 1.3
+"""In radii, so that the ring stands clear of the outline."""
 
 
-def colour_of(index: int) -> str:
-    return COLOURS[index % len(COLOURS)]
-
-
-def drawings(source: Source, result: Result) -> list[LayerSpec]:
+def drawings(outcome: Outcome, colouring: Colouring = BY_NUMBER) -> list[LayerSpec]:
     """Every drawing of a result."""
+    source, result = outcome.source, outcome.result
     paths: Sequence[ObjectPath] = result.objects
-    wraps = not isinstance(result, Tracking | Stabilization)
-    if isinstance(result, Stabilization):
-        return [path_lines(source, paths, role="drift")]
-    specs = [path_lines(source, paths, wraps=wraps)]
-    if len(source.frame_shape) > 1:
-        # napari takes a track's first axis for time, and allows three more.
-        if source.layer.ndim - 4 <= source.roles.follow < min(source.roles.space):
-            specs.append(tracks(source, paths, wraps=wraps))
-        specs.append(outlines(source, paths, wraps=wraps))
+    if outcome.is_drift:
+        return [path_lines(source, paths, role="drift", colouring=Colouring((DRIFT_COLOUR,)))]
+    wraps, has_ranges, is_movie = (
+        not isinstance(result, Tracking),
+        outcome.has_ranges,
+        len(source.frame_shape) > 1,
+    )
+    # napari takes a track's first axis for time, and allows three more.
+    has_tracks = is_movie and source.layer.ndim - 4 <= source.roles.follow < min(source.roles.space)
+    # The whole paths of all objects would cover a movie, and show those that are not born yet.
+    are_few, specs = outcome.options.method != "track_all", []
+    if len(paths) and (are_few or not has_tracks):
+        specs.append(path_lines(source, paths, wraps=wraps, has_ranges=has_ranges, colouring=colouring))
+    if len(paths) and has_tracks:
+        specs.append(
+            lineage_tracks(source, outcome.rows, colouring)
+            if has_ranges
+            else tracks(source, paths, wraps=wraps, colouring=colouring)
+        )
+    if isinstance(result, Tracking):
+        specs.append(outline_labels(source, result.labels, colouring))
+        if is_movie and are_few and len(paths):
+            doubts = rings(
+                source, paths, role="doubts", sure_too=False, has_ranges=has_ranges, colouring=colouring
+            )
+            specs += [doubts] * bool(len(doubts.data))
+    elif is_movie:
+        specs.append(rings(source, paths, wraps=wraps, colouring=colouring))
     return specs
 
 
+def path_placement(source: Source) -> tuple[set[int], Placement]:
+    """For a path that shows on every frame and slice: the axes that it ignores, and its place."""
+    roles = source.roles
+    across = {*channel_axes(source), *([roles.follow, *roles.space[:-2]] if len(roles.space) > 1 else [])}
+    return across, Placement.across(source.layer, across)
+
+
 def path_lines(
-    source: Source, paths: Sequence[ObjectPath], *, wraps: bool = False, role: str = "paths", first: int = 0
+    source: Source,
+    paths: Sequence[ObjectPath],
+    *,
+    wraps: bool = False,
+    role: str = "paths",
+    first: int = 0,
+    has_ranges: bool = False,
+    colouring: Colouring = BY_NUMBER,
 ) -> LayerSpec:
-    """One line per visible stretch, and dashes where the object is hidden.
+    """One line per sure stretch, dots where the path is doubtful, and dashes where the object is hidden.
 
     In a movie the lines have no frame, because napari hides a line that leaves the slice on show.
     """
     roles = source.roles
     is_movie = len(roles.space) > 1
-    across = {*_channel_axes(source), *([roles.follow, *roles.space[:-2]] if is_movie else [])}
-    placement = Placement.across(source.layer, across)
+    across, placement = path_placement(source)
     width, scale = line_width(source), np.abs(source.layer.scale)
-    dash, scale = _DASH_LENGTH * width * scale[roles.space[-1]], scale[placement.first :]
-    lines: list[np.ndarray] = []
-    rows: list[tuple[int, bool]] = []
+    unit, scale = width * scale[roles.space[-1]], scale[placement.first :]
+    stretches = []
     for index, path in enumerate(paths, start=first):
         positions, laps = _wrapped(source, path, wraps)
-        points = _placed(source, np.arange(len(positions)), positions, across, placement)
-        for frames, visible in _stretches(path.visible, laps):
-            pieces = [points[frames]] if visible else _dashes(points[frames], scale, dash)
-            lines += map(_drawable, pieces)
-            rows += [(index, visible)] * len(pieces)
+        points = placed(source, np.arange(len(positions)), positions, across, placement)
+        parts = _stretches(certainty_of(path, has_ranges), laps)
+        stretches += [(index, points[frames], kind) for frames, kind in parts if kind != Certainty.ABSENT]
+    most = max(1, _MOST_PIECES // max(20, sum(kind != Certainty.SURE for *_, kind in stretches)))
+    lines: list[np.ndarray] = []
+    rows: list[tuple[int, Certainty]] = []
+    for index, points, kind in stretches:
+        pieces = _broken(points, scale / unit, *_PATTERNS[kind], most) if kind in _PATTERNS else [points]
+        lines += map(_drawable, pieces)
+        rows += [(index, kind)] * len(pieces)
     options: dict[str, Any] = {
         "shape_type": "path",
-        "features": {"object": [index + 1 for index, _ in rows], "visible": [seen for _, seen in rows]},
-        "edge_color": [colour_of(index) for index, _ in rows],
+        "features": {
+            "object": [index + 1 for index, _ in rows],
+            "visible": [kind != Certainty.HIDDEN for _, kind in rows],
+            "doubtful": [kind == Certainty.DOUBTFUL for _, kind in rows],
+        },
+        "edge_color": [
+            DOUBT_COLOUR if kind == Certainty.DOUBTFUL else colouring(index) for index, kind in rows
+        ],
         "edge_width": width,
-        "blending": _ON_TOP,
+        "blending": ON_TOP,
         "opacity": 0.7 if is_movie else 0.9,
     }
-    if len(paths) > len(COLOURS):  # the colours no longer tell the objects apart
+    if len(COLOURS) < len(paths) <= _MOST_NUMBERED:  # the colours no longer tell the objects apart
         owners = [index for index, _ in rows]
         labelled = {
             max(np.flatnonzero(np.equal(owners, index)), key=lambda row: len(lines[row]))
@@ -83,76 +128,117 @@ def path_lines(
         }
         options["text"] = {
             "string": [str(index + 1) if row in labelled else "" for row, index in enumerate(owners)],
-            "color": options["edge_color"],
+            "color": [colouring(index) for index in owners],
             "anchor": "upper_left",
             "size": 9,
         }
     return LayerSpec(role, "shapes", lines, placement, options)
 
 
-def tracks(source: Source, paths: Sequence[ObjectPath], *, wraps: bool = False) -> LayerSpec:
+def tracks(
+    source: Source, paths: Sequence[ObjectPath], *, wraps: bool = False, colouring: Colouring = BY_NUMBER
+) -> LayerSpec:
     """The object's number is the track's. A path that wraps goes on as a further track."""
-    channels = _channel_axes(source)
+    channels = channel_axes(source)
     placement = Placement.across(source.layer, {*channels, *range(source.roles.follow)})
     rows, features, spare = [], [], len(paths)
     for index, path in enumerate(paths):
         positions, laps = _wrapped(source, path, wraps)
-        points = _placed(source, np.arange(len(positions)), positions, channels, placement)
+        points = placed(source, np.arange(len(positions)), positions, channels, placement)
         rows.append(np.column_stack([np.where(laps == 0, index + 1, spare + laps), points]))
         spare += laps[-1]
-        shade = np.where(path.visible, index % len(COLOURS), len(COLOURS))
-        features.append([np.full(len(points), index + 1), path.visible, path.confidence, shade])
-    number, visible, confidence, shade = map(np.concatenate, zip(*features, strict=True))
-    shades = [*COLOURS, HIDDEN_COLOUR]
-    options = {
+        features.append([np.full(len(points), index), certainty_of(path), path.confidence])
+    options = _track_options(*map(np.concatenate, zip(*features, strict=True)), colouring=colouring)
+    return LayerSpec("tracks", "tracks", np.concatenate(rows), placement, options)
+
+
+def lineage_tracks(source: Source, rows: VisibleRows, colouring: Colouring) -> LayerSpec:
+    """The visible frames of tracks that begin, end and divide, with napari's graph."""
+    channels = channel_axes(source)
+    placement = Placement.across(source.layer, {*channels, *range(source.roles.follow)})
+    data = np.column_stack(
+        [rows.objects + 1, placed(source, rows.frames, rows.positions, channels, placement)]
+    )
+    kinds = np.where(rows.confidence >= SURE_FROM, Certainty.SURE, Certainty.DOUBTFUL)
+    graph = {index + 1: [mother + 1] for index, mother in enumerate(rows.mothers.tolist()) if mother >= 0}
+    options = _track_options(rows.objects, kinds, rows.confidence, colouring=colouring) | {"graph": graph}
+    return LayerSpec("tracks", "tracks", data, placement, options)
+
+
+def _track_options(
+    objects: np.ndarray, kinds: np.ndarray, confidence: np.ndarray, *, colouring: Colouring
+) -> dict[str, Any]:
+    shades = [*colouring.shades, DOUBT_COLOUR, HIDDEN_COLOUR]
+    shade = np.choose(kinds, [colouring.places(objects), len(shades) - 2, len(shades) - 1])
+    return {
         "features": {
-            "object": number,
-            "visible": visible,
+            "object": objects + 1,
+            "visible": kinds != Certainty.HIDDEN,
             "confidence": confidence,
             "colour": (shade + 0.5) / len(shades),
         },
         "colormaps_dict": {"colour": Colormap(shades, name="ORKA objects", interpolation="zero")},
         "color_by": "colour",
-        "blending": _ON_TOP,
+        "blending": ON_TOP,
         "tail_length": 15,
         "tail_width": 3,
     }
-    return LayerSpec("tracks", "tracks", np.concatenate(rows), placement, options)
 
 
-def outlines(
-    source: Source, paths: Sequence[ObjectPath], *, wraps: bool = False, role: str = "outline", first: int = 0
+def rings(
+    source: Source,
+    paths: Sequence[ObjectPath],
+    *,
+    wraps: bool = False,
+    role: str = "outline",
+    first: int = 0,
+    sure_too: bool = True,
+    has_ranges: bool = False,
+    colouring: Colouring = BY_NUMBER,
 ) -> LayerSpec:
-    """An ellipse of the object's size on every frame, dashed where it is hidden.
+    """An ellipse that marks the object's place on each frame: dotted if doubtful, and dashed if hidden.
 
     Its sides are Vectors, because napari takes seconds to build thousands of Shapes.
     """
-    channels, shape = _channel_axes(source), source.frame_shape
+    channels, shape = channel_axes(source), source.frame_shape
     placement = Placement.across(source.layer, channels)
     radii = [np.array(path.radius or [max(3.0, max(shape) / 30)] * len(shape)) for path in paths]
-    ring_count = sum(
-        len(path.visible) * (2 * r[0] + 1 if len(r) == 3 else 1) for path, r in zip(paths, radii, strict=True)
+    unsure = (Certainty.DOUBTFUL, Certainty.HIDDEN)
+    wanted = [np.isin(certainty_of(path, has_ranges), unsure) | sure_too for path in paths]
+    ring_count = 1 + sum(
+        marked.sum() * (2 * r[0] + 1 if len(r) == 3 else 1) for marked, r in zip(wanted, radii, strict=True)
     )
     sides = int(np.clip(_MOST_RING_SIDES // ring_count, 4, _RING_SIDES))
     angles = np.linspace(0, 2 * np.pi, sides + 1)
     circle = np.pad(np.column_stack([np.sin(angles), np.cos(angles)]), ((0, 0), (len(shape) - 2, 0)))
     is_dash = np.arange(sides) % 2 == 0
     vectors, colours = [], []
-    for index, (path, radius) in enumerate(zip(paths, radii, strict=True), start=first):
-        frames, centres, sizes = _rings(_wrapped(source, path, wraps)[0], radius, shape)
-        corners = centres[:, None] + sizes[:, None, None] * radius * circle
-        points = _placed(
+    for index, (path, radius, marked) in enumerate(zip(paths, radii, wanted, strict=True), start=first):
+        kinds, places, halves = (
+            certainty_of(path),
+            _wrapped(source, path, wraps)[0],
+            np.tile(radius, (len(marked), 1)),
+        )
+        if isinstance(path, TrackedObject) and marked.any():
+            places, halves = path.centres, path.radii
+        halves = np.where(kinds[:, None] == Certainty.DOUBTFUL, _DOUBT_RING * halves + 1, halves)
+        frames, centres, sizes = sections(np.flatnonzero(marked), places, halves, shape)
+        corners = centres[:, None] + (sizes[:, None] * halves[frames])[:, None] * circle
+        points = placed(
             source, frames.repeat(sides + 1), corners.reshape(-1, len(shape)), channels, placement
         )
-        points = points.reshape(len(frames), sides + 1, -1)
-        drawn = path.visible[frames, None] | is_dash
-        vectors.append(np.stack([points[:, :-1], np.diff(points, axis=1)], axis=2)[drawn])
-        colours.append(transform_color(colour_of(index)).repeat(drawn.sum(), axis=0))
+        points = points.reshape(len(frames), sides + 1, points.shape[1])
+        is_doubt = kinds[frames, None, None] == Certainty.DOUBTFUL
+        drawn = (kinds[frames, None] != Certainty.HIDDEN) | is_dash
+        steps = np.diff(points, axis=1) * np.where(is_doubt, 0.35, 1)
+        vectors.append(np.stack([points[:, :-1], steps], axis=2)[drawn])
+        colour = np.where(is_doubt, transform_color(DOUBT_COLOUR), transform_color(colouring(index)))
+        colours.append(colour.repeat(sides, axis=1)[drawn])
     options = {
         "edge_color": np.concatenate(colours),
-        "edge_width": line_width(source),
+        "edge_width": line_width(source) * (1 if sure_too else 1.6),
         "vector_style": "line",
-        "blending": _ON_TOP,
+        "blending": ON_TOP,
         "opacity": 1.0,
     }
     return LayerSpec(role, "vectors", np.concatenate(vectors), placement, options)
@@ -166,13 +252,11 @@ def line_width(source: Source) -> float:
     return float(longest / scale[roles.space[-1]] / 400)
 
 
-def _channel_axes(source: Source) -> set[int]:
+def channel_axes(source: Source) -> set[int]:
     return set(source.roles.axes(Role.CHANNEL)) - set(source.fixed)
 
 
-def _placed(
-    source: Source, frames: Any, positions: Any, across: set[int], placement: Placement
-) -> np.ndarray:
+def placed(source: Source, frames: Any, positions: Any, across: set[int], placement: Placement) -> np.ndarray:
     points = source.to_layer(frames, positions)
     points[:, list(across)] = 0
     return points[:, placement.first :]
@@ -187,21 +271,24 @@ def _wrapped(source: Source, path: ObjectPath, wraps: bool) -> tuple[np.ndarray,
     return path.positions - turns * source.frame_shape, np.cumsum(jumps)
 
 
-def _stretches(visible: np.ndarray, laps: np.ndarray) -> Iterator[tuple[slice, bool]]:
-    """Runs of frames that are drawn alike. A hidden one reaches to its neighbours, so the line is whole."""
-    cuts = np.flatnonzero((visible[1:] != visible[:-1]) | (laps[1:] != laps[:-1])) + 1
-    for start, stop in zip([0, *cuts], [*cuts, len(visible)], strict=True):
-        if visible[start]:
-            yield slice(start, stop), True
-        else:
-            yield slice(max(start - 1, 0), stop + 1), False
+def _stretches(kinds: np.ndarray, laps: np.ndarray) -> Iterator[tuple[slice, Certainty]]:
+    """Runs of frames that are drawn alike. The step from one to the next is drawn like the less certain."""
+    cuts = np.flatnonzero((kinds[1:] != kinds[:-1]) | (laps[1:] != laps[:-1])) + 1
+    for start, stop in zip([0, *cuts], [*cuts, len(kinds)], strict=True):
+        kind = Certainty(kinds[start])
+        before = start > 0 and kinds[start - 1] < kind
+        after = stop < len(kinds) and kinds[stop] < kind
+        yield slice(start - int(before), stop + int(after)), kind
 
 
-def _dashes(points: np.ndarray, scale: np.ndarray, length: float) -> list[np.ndarray]:
-    """Shapes has no dashed style, so each dash is a line of its own."""
+def _broken(
+    points: np.ndarray, scale: np.ndarray, length: float, period: float, most: int
+) -> list[np.ndarray]:
+    """Shapes has no dotted or dashed style, so each piece is a line of its own."""
     way = np.cumsum(np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]) * scale, axis=1))
-    count = int(np.clip(way[-1] / (2 * length), 1, _MOST_DASHES))
-    ends = (np.arange(2 * count) + 0.5) * way[-1] / (2 * count)
+    count = int(np.clip(way[-1] / period, 1, most))
+    middles, half = (np.arange(count) + 0.5) * way[-1] / count, min(length, way[-1] / 2) / 2
+    ends = np.add.outer(middles, [-half, half]).ravel()
     return list(np.column_stack([np.interp(ends, way, axis) for axis in points.T]).reshape(count, 2, -1))
 
 
@@ -214,14 +301,17 @@ def _drawable(points: np.ndarray) -> np.ndarray:
     return np.stack([points[0] - nudge, points[0] + nudge])
 
 
-def _rings(positions: np.ndarray, radius: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+def sections(
+    frames: np.ndarray, centres: np.ndarray, radii: np.ndarray, shape: tuple[int, ...]
+) -> tuple[np.ndarray, ...]:
     """Each ring's frame, centre and relative size. In a volume, every slice through the object has one."""
-    frames = np.arange(len(positions))
+    centres = centres[frames]
     if len(shape) < 3:
-        return frames, positions, np.ones(len(frames))
-    reach = max(radius[0], 0.5) + 0.25
-    slices = np.round(positions[:, :1]) + np.arange(-np.ceil(reach), np.ceil(reach) + 1)
-    height = (slices - positions[:, :1]) / reach
+        return frames, centres, np.ones(len(frames))
+    reach = np.maximum(radii[frames, :1], 0.5) + 0.25
+    most = np.ceil(reach.max(initial=0))
+    slices = np.round(centres[:, :1]) + np.arange(-most, most + 1)
+    height = (slices - centres[:, :1]) / reach
     cut = (np.abs(height) < 1) & (slices >= 0) & (slices < shape[0])
-    frames = np.nonzero(cut)[0]
-    return frames, np.column_stack([slices[cut], positions[frames, 1:]]), np.sqrt(1 - height[cut] ** 2)
+    rows = np.nonzero(cut)[0]
+    return frames[rows], np.column_stack([slices[cut], centres[rows, 1:]]), np.sqrt(1 - height[cut] ** 2)

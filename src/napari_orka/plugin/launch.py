@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import io
-from ..core.errors import InputError
+from ..core.base.errors import InputError
 from ..io.formats import RESULT_SUFFIX
 from .reader import PLUGIN_NAME, WIDGET_NAME
 
@@ -69,11 +69,13 @@ def start(viewer: Viewer, widget: OrkaWidget, recording: io.Recording | None) ->
     if (roles := widget.data.roles) is not None and roles.question:
         print(f"{roles.question} Taking them as {roles.summary()}.")
         widget.data.set_roles(roles.confirmed())
+    widget.autosave.skips_next = True  # it is a demonstration until the user changes it
     widget.run()
 
 
 def _photograph(viewer: Viewer, widget: OrkaWidget, path: Path) -> None:
-    while widget.busy:
+    widget.recovery.hide()
+    while not widget.is_settled:
         _wait(50)
     viewer.reset_view()
     _wait(500)

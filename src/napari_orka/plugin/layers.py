@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import weakref
 import zlib
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 
+from ..core.base.lazy import LazyStack
 from .placement import Placement
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
 
-    from .request import Outcome
+    from .outcome import Outcome
 
 MARK_KEY = "orka"
 _SCREEN = 800
@@ -64,6 +65,15 @@ class Mark:
 def mark_of(layer: Layer) -> Mark | None:
     mark = layer.metadata.get(MARK_KEY)
     return mark if isinstance(mark, Mark) else None
+
+
+def outcomes_on(layers: Iterable[Layer]) -> list[Outcome]:
+    """The latest outcome in each place, oldest first."""
+    outcomes = [
+        mark.outcome for mark in map(mark_of, layers) if mark is not None and mark.outcome is not None
+    ]
+    latest = {outcome.place: outcome for outcome in sorted(outcomes, key=lambda outcome: outcome.made)}
+    return sorted(latest.values(), key=lambda outcome: outcome.made)
 
 
 def is_untouched(layer: Layer) -> bool:
@@ -113,16 +123,16 @@ class ResultLayers:
             self.cover(source, True)
         return made
 
-    def last_outcome(self, source: Image) -> Outcome | None:
-        outcomes = [mark.outcome for _, mark in self.of(source) if mark.outcome is not None]
-        return max(outcomes, key=lambda outcome: outcome.made, default=None)
+    def outcomes(self, source: Image) -> list[Outcome]:
+        """Oldest first."""
+        return [outcome for outcome in outcomes_on(self._layers) if outcome.source.layer is source]
 
     def cover(self, source: Image, covered: bool) -> None:
         """Hide the results on `source`, so that a level can be seen alone; or bring them back."""
         self._covered = source if covered else None
         for layer, mark in self.of(source):
             key = (mark.group, mark.role)
-            if covered and layer.visible and mark.outcome is not None:
+            if covered and layer.visible and (mark.outcome is not None or mark.group == "selection"):
                 self._hidden.add(key)
                 layer.visible = False
             elif not covered and key in self._hidden:
@@ -177,7 +187,11 @@ class ResultLayers:
         else:
             if old is not None:
                 self._layers.remove(old)
+            contour = options.pop("contour", 0)  # Labels takes it only as an attribute
             layer = Layer.create(spec.data, {"name": f"{source.name} {spec.role}", **options}, spec.kind)
+            if isinstance(layer, Labels):
+                layer.contour = contour
+                _keep_read_only(layer)
             self._layers.insert(self._index_for(source, spec), layer)
         mark.name, mark.contents, mark.colours = _state(layer)
         mark.line_width = mark.thinned_width = options.get("edge_width", 0.0)
@@ -189,7 +203,7 @@ class ResultLayers:
         above = [
             self._layers.index(layer)
             for layer, mark in self.of(source)
-            if mark.role == "seeds" or (spec.kind == "image" and not isinstance(layer, Image))
+            if mark.role in ("seeds", "examples") or (spec.kind == "image" and not isinstance(layer, Image))
         ]
         lowest = self._layers.index(source)
         return min((index for index in above if index > lowest), default=len(self._layers))
@@ -204,7 +218,20 @@ class ResultLayers:
 
 
 def _can_hold(layer: Layer, spec: LayerSpec, ndim: int) -> bool:
-    return layer.ndim == ndim and getattr(layer, "rgb", None) == spec.options.get("rgb")
+    is_same_kind = type(layer).__name__.lower() == spec.kind
+    is_same_look = getattr(layer, "rgb", None) == spec.options.get("rgb")
+    return is_same_kind and is_same_look and layer.ndim == ndim
+
+
+def _keep_read_only(layer: Labels) -> None:
+    """A lazy stack cannot be painted on, but napari offers its brushes again with each change of data."""
+
+    def lock(event: Any) -> None:
+        if event.source.editable and isinstance(event.source.data, LazyStack):
+            event.source.editable = False
+
+    layer.events.editable.connect(lock)
+    layer.editable = not isinstance(layer.data, LazyStack)
 
 
 def _refill(layer: Any, spec: LayerSpec) -> None:
@@ -219,10 +246,21 @@ def _refill(layer: Any, spec: LayerSpec) -> None:
     elif spec.kind == "tracks":
         # New data drops the features, and napari warns if one of them gave the colour.
         colour_by, layer.color_by = layer.color_by, "track_id"
-        layer.data, layer.features, layer.color_by = spec.data, options["features"], colour_by
+        layer.data, layer.features, layer.colormaps_dict = (
+            spec.data,
+            options["features"],
+            options["colormaps_dict"],
+        )
+        layer.color_by = colour_by
+        if "graph" in options:
+            layer.graph = options["graph"]
     else:
         layer.data = spec.data
-    if spec.kind == "vectors":
+    if "colormap" in options and spec.kind == "labels":
+        layer.colormap = options["colormap"]
+    if "text" in options and spec.kind == "points":
+        layer.features, layer.text = options["features"], options["text"]
+    if spec.kind == "vectors" and len(spec.data):
         layer.edge_color, layer.edge_width = options["edge_color"], options["edge_width"]
     if spec.kind == "image":
         layer.contrast_limits_range = layer.contrast_limits = options["contrast_limits"]

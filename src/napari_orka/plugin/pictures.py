@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from napari.utils.colormaps import Colormap
 
-from ..core.errors import InputError
-from ..core.lazy import LazyStack
-from ..core.results import Level, Stabilization, Tracking
+from ..core.base.errors import InputError
+from ..core.base.lazy import LazyStack
+from ..core.base.results import Level, Tracking, table_of
+from ..core.drift.result import Stabilization
 from ..io import Recording
 from ..io.recording import LAYER_KEY
 from .layers import LayerSpec
+from .outcome import Outcome
 from .placement import Placement
-from .request import Outcome
 from .source import Choice, Source, layer_shape
 
 if TYPE_CHECKING:
@@ -119,11 +120,19 @@ def _channel_axis(source: Source) -> int | None:
 
 def _objects(outcome: Outcome) -> LayerSpec:
     source, objects = outcome.source, outcome.result.objects
-    data = _on_layer(source, [item.image for item in objects], source.channel, grey=True)
+    stacks = [_without_residual(outcome)] if table_of(outcome.found) else [item.image for item in objects]
+    data = _on_layer(source, stacks, source.channel, grey=True)
     low, high = _range(data, source, {int(np.argmax(item.confidence)) for item in objects[:5]})
     limit = max(-low, high)
     options = {"rgb": False, "colormap": _OBJECT_COLOURS, "contrast_limits": (-limit, limit), "opacity": 0.7}
     return LayerSpec("object", "image", data, Placement(offset=source.fixed), options)
+
+
+def _without_residual(outcome: Outcome) -> Any:
+    """All objects in one pass over a frame, where summing their images would take one each."""
+    settings, residual = outcome.result.settings, outcome.result.residual  # type: ignore[union-attr]
+    data, rest = settings.frames_of(outcome.source.recording.data), settings.frames_of(residual)
+    return data.stack(lambda index: np.nan_to_num(data.frame(index) - rest.frame(index)), residual.dtype)
 
 
 def _crop(source: Source, crop: Any) -> LayerSpec:

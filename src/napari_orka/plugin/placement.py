@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..io.transform import shear_matrix
 from .source import layer_shape
 
 if TYPE_CHECKING:
@@ -38,10 +39,7 @@ class Placement:
         axes, kept = range(layer.ndim), slice(self.first, None)
         factor = np.array([self.factor.get(axis, 1.0) for axis in axes])
         offset = np.array([self.offset.get(axis, 0.0) for axis in axes])
-        shear = np.asarray(layer.shear)
-        if shear.ndim == 1:
-            shear = np.eye(layer.ndim)
-            shear[np.triu_indices(layer.ndim, 1)] = layer.shear
+        shear = shear_matrix(layer)
         translate = layer.translate + layer.rotate @ shear @ (layer.scale * offset)
         return {
             "scale": (layer.scale * factor)[kept],

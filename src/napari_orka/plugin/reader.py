@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import io
-from ..core.errors import InputError
+from ..core.base.errors import InputError
 from ..io.formats import PICTURE_SUFFIXES, RESULT_SUFFIX, SEGY_SUFFIXES, TIFF_SUFFIXES, VIDEO_SUFFIXES
 
 if TYPE_CHECKING:
@@ -57,8 +57,8 @@ def _as_paths(path: Paths) -> list[Path]:
 
 
 def _is_ours(path: Path) -> bool:
-    from ..io.omezarr import is_ome_zarr
-    from ..io.tiff import has_axes
+    from ..io.readers.omezarr import is_ome_zarr
+    from ..io.readers.tiff import has_axes
 
     suffix = path.suffix.lower()
     if path.is_dir():

@@ -36,6 +36,11 @@ def microscopy_movie() -> list[LayerData]:
     return _sample("cells", synthetic.microscopy_movie().data, _MICROSCOPE)
 
 
+def dividing_nuclei() -> list[LayerData]:
+    axes = (Axis("t", 10.0, unit="min"), Axis("y", 0.65, unit="um"), Axis("x", 0.65, unit="um"))
+    return _sample("nuclei", synthetic.dividing_nuclei().data, axes)
+
+
 def drifting_stack() -> list[LayerData]:
     return _sample("tissue", synthetic.drifting_stack().data, _MICROSCOPE)
 

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.base.errors import InputError
 from ..io import Axis, Recording
 from ..io.axes import spatial_names
 from ..io.chunked import IndexedArray
+from ..io.transform import rearranged
 from .roles import Role, Roles
 
 if TYPE_CHECKING:
@@ -100,6 +101,22 @@ class Source:
     def spatial_names(self) -> list[str]:
         return spatial_names([self.recording.axes[axis] for axis in self.recording.spatial_axes])
 
+    @property
+    def is_section(self) -> bool:
+        return self.spatial_names == ["sample"]
+
+    @property
+    def slice_name(self) -> str:
+        """Such as "inline 111"; empty if the whole layer is used."""
+        survey, parts = self.recording.survey, []
+        for axis, index in self.choice.fixed.items():
+            name = self.roles.names[axis]
+            if survey is not None and name in ("inline", "crossline"):
+                whole = Recording.from_layer(self.layer).survey or survey
+                index = int(whole.numbers(name)[index])
+            parts += [f"{name} {index}"] * (layer_shape(self.layer)[axis] > 1)
+        return ", ".join(parts)
+
     def same_data(self, other: Source) -> bool:
         return (
             self.choice.key() == other.choice.key()
@@ -171,8 +188,10 @@ def _with_channel_layers(recording: Recording, choice: Choice) -> Recording:
         ]
         data, names = _Channels([part.data for part in arrays]), tuple(part.name for part in layers)
         joined, axis = replace(recording, data=data, channel_names=names, pyramid=(), path=None), 0
+    places: list[int | None] = [*range(axis), None, *range(axis, len(recording.axes))]
     return replace(
         joined,
+        transform=None if recording.transform is None else rearranged(recording.transform, places),
         axes=(*recording.axes[:axis], Axis("c"), *recording.axes[axis:]),
         time_axis=recording.time_axis + (recording.time_axis >= axis),
         channel_axis=axis,

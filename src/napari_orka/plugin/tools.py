@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from psygnal import Signal
 
-from ..core.settings import Point
+from ..core.base.settings import Point
 from .drawings import line_width
 from .layers import LayerSpec, ResultLayers
-from .request import Seeds
-from .seeds import SeedPoints, empty_seed_layer
+from .request import Box, Marks, Seeds
+from .seeds import SeedPoints, empty_seed_layer, marks_on
 from .source import Source, layer_shape
 
 if TYPE_CHECKING:
@@ -26,24 +26,31 @@ class Tool(Enum):
     BOX = "Box"
     CORRECT = "Correct"
     MOVE = "Move"
+    EXAMPLE = "Example"
+
+
+TOOLS = {"track": (Tool.CLICK, Tool.BOX, Tool.CORRECT, Tool.MOVE), "track_all": (Tool.CLICK, Tool.EXAMPLE)}
+"""By method."""
 
 
 class SeedTools:
     """Drives napari's own Points and Shapes modes, so the mouse and the keys work as they do elsewhere."""
 
     seeds_changed = Signal()
-    box_drawn = Signal(tuple)
-    """With the box's half size on each spatial axis."""
+    examples_changed = Signal()
+    marked = Signal()
+    """The user has changed the seeds with the mouse or the keys."""
 
     def __init__(self, viewer: ViewerModel, layers: ResultLayers) -> None:
         self._viewer, self._layers = viewer, layers
         self.source: Source | None = None
         self._points: Points | None = None
         self._box: Shapes | None = None
+        self._examples: Points | None = None
         self._editing = False
         self.tool: Tool | None = None
-        self.corrected = 1
-        """The number of the object that a correction belongs to."""
+        self.corrected: Callable[[int], int] = lambda _: 1
+        """The number of the object that a correction on this frame belongs to."""
 
     def use(self, source: Source | None) -> None:
         """Work on the seeds of this source from now on."""
@@ -55,8 +62,23 @@ class SeedTools:
     def by_object(self) -> dict[int, list[Point]]:
         return self._seed_points().by_object() if self._has_points() else {}
 
-    def names(self) -> dict[int, str]:
-        return self._seed_points().names() if self._has_points() else {}
+    def marks(self) -> Marks:
+        return Marks() if self.source is None else marks_on(self._viewer.layers, self.source)
+
+    def restore(self, marks: Marks) -> None:
+        now = self.marks()
+        if marks.examples != now.examples and self.source is not None:
+            points, self._editing = SeedPoints(self._example_layer(), self.source), True
+            try:
+                points.replace([[point] for point in marks.examples])
+            finally:
+                self._editing = False
+            self.examples_changed.emit()
+        if (marks.seeds, marks.names, marks.boxes) != (now.seeds, now.names, now.boxes):
+            self.replace(marks.seeds, marks.names, marks.boxes)
+
+    def boxes(self) -> dict[int, Box]:
+        return self._seed_points().boxes() if self._has_points() else {}
 
     def arm(self, tool: Tool | None) -> None:
         self.tool = tool
@@ -65,33 +87,45 @@ class SeedTools:
             if box in self._viewer.layers.selection and self._points in self._viewer.layers:
                 self._viewer.layers.selection.active = self._points
             self._layers.remove(box)
+        for points in (self._points, self._examples):
+            if points is not None:
+                points.mode = "pan_zoom"
         if tool is not None:
-            self._seed_points()
-            layer = self._box_layer() if tool is Tool.BOX else self._points
+            if tool is not Tool.EXAMPLE:
+                self._seed_points()
+            makers = {Tool.BOX: self._box_layer, Tool.EXAMPLE: self._example_layer}
+            layer: Any = makers[tool]() if tool in makers else self._points
             assert layer is not None
             layer.visible = True
             self._viewer.layers.selection.active = layer
             layer.mode = {Tool.BOX: "add_rectangle", Tool.MOVE: "select"}.get(tool, "add")
-        elif self._points is not None:
-            self._points.mode = "pan_zoom"
 
     def has_the_mouse(self) -> bool:
         """False once the user has selected another layer."""
         active = self._viewer.layers.selection.active
-        return active is not None and active is (self._box if self.tool is Tool.BOX else self._points)
+        own: dict[Tool | None, Any] = {Tool.BOX: self._box, Tool.EXAMPLE: self._examples}
+        return active is not None and active is own.get(self.tool, self._points)
 
-    def replace(self, seeds: Seeds, names: Sequence[str] = ()) -> None:
+    def replace(self, seeds: Seeds, names: Sequence[str] = (), boxes: Sequence[Box] = ()) -> None:
         if not seeds and not self._has_points():
             return
         points, self._editing = self._seed_points(), True
         try:
-            points.replace(seeds, names)
+            points.replace(seeds, names, boxes)
         finally:
             self._editing = False
         self.seeds_changed.emit()
 
     def remove_object(self, number: int) -> None:
-        self._seed_points().remove_object(number)
+        self._editing = True
+        try:
+            self._seed_points().remove_object(number)
+        finally:
+            self._editing = False
+        self.seeds_changed.emit()
+
+    def remove_box(self, number: int) -> None:
+        self._seed_points().set_box(number, None)
 
     def renumber(self, new_numbers: dict[int, int]) -> None:
         if self._has_points():
@@ -122,16 +156,17 @@ class SeedTools:
             return
         if event.action == "added":
             if self._viewer.dims.ndisplay == 3 and self.tool in (Tool.CLICK, Tool.CORRECT):
-                self._move_to_brightest()
-            number = self.corrected if self.tool is Tool.CORRECT else None
+                self._move_to_brightest(event.source)
+            frame = round(event.source.data[-1, self.source.roles.follow]) if self.source else 0
+            number = self.corrected(frame) if self.tool is Tool.CORRECT else None
             self._seed_points().assign(len(event.data_indices), number)
         self.seeds_changed.emit()
+        self.marked.emit()
 
-    def _move_to_brightest(self) -> None:
+    def _move_to_brightest(self, points: Points) -> None:
         """A click in the 3D view is a line of sight. What the user sees on it is its brightest point."""
         assert self.source is not None
-        assert self._points is not None
-        layer, dims, points = self.source.layer, self._viewer.dims, self._points
+        layer, dims = self.source.layer, self._viewer.dims
         direction = self._viewer.scene.camera.calculate_nd_view_direction(dims.ndim, dims.displayed)
         position = np.array(dims.point, float)
         position[-points.ndim :] = points.data_to_world(points.data[-1])
@@ -145,6 +180,26 @@ class SeedTools:
         values = np.nan_to_num(block[tuple((ray - low).T)], nan=-np.inf).reshape(len(ray), -1).sum(axis=1)
         points.data[-1] = ray[np.argmin(values) if layer.rendering == "minip" else np.argmax(values)]
         points.refresh()
+
+    def _example_layer(self) -> Points:
+        assert self.source is not None
+        layer: Any = self._layers.find(self.source.layer, "examples")
+        if layer is None or layer.ndim != self.source.layer.ndim:
+            (layer,) = self._layers.show(
+                self.source.layer, "examples", [empty_seed_layer(self.source, "examples")]
+            )
+        layer.events.data.connect(self._on_examples)
+        self._examples = layer
+        return layer
+
+    def _on_examples(self, event: Any) -> None:
+        if self._editing or self.source is None or event.action not in ("added", "changed", "removed"):
+            return
+        if event.action == "added":
+            if self._viewer.dims.ndisplay == 3:
+                self._move_to_brightest(event.source)
+            SeedPoints(event.source, self.source).assign(len(event.data_indices), None)
+        self.examples_changed.emit()
 
     def _box_layer(self) -> Shapes:
         assert self.source is not None
@@ -168,15 +223,15 @@ class SeedTools:
         source, corners = self.source, np.array(self._box.data[-1], float)
         space = list(source.roles.space)
         centre, half = corners.mean(axis=0), np.ptp(corners, axis=0) / 2
+        seeds, point = self._seed_points(), (round(centre[source.roles.follow]), *centre[space])
+        number = seeds.object_in(point, half[space])
+        if number is None:
+            seeds.add(point)
+            number = max(seeds.by_object())
         if half[space].max() >= 0.5:
             # A box has no depth, so the object is taken to be about as deep as it is wide.
             scale, drawn = np.abs(source.layer.scale[space]), half[space] > 0
             radius = np.where(drawn, half[space], np.mean((half[space] * scale)[drawn]) / scale)
-            self.box_drawn.emit(tuple(np.clip(radius, 0.5, np.divide(source.frame_shape, 2)).tolist()))
-        if not np.all(np.abs(self._seed_layer_data() - centre) <= np.maximum(half, 0.5), axis=1).any():
-            self._seed_points().add((round(centre[source.roles.follow]), *centre[space]))
-
-    def _seed_layer_data(self) -> np.ndarray:
-        self._seed_points()
-        assert self._points is not None
-        return np.asarray(self._points.data)
+            seeds.set_box(number, tuple(np.clip(radius, 0.5, np.divide(source.frame_shape, 2)).tolist()))
+        self.seeds_changed.emit()
+        self.marked.emit()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
 
 _Connection = tuple[Any, Callable[[Any], None]]
 _ZOOM_REST_MS = 150
+KEYS = {"N": "next_doubt", "Control-Z": "undo", "Control-Shift-Z": "redo"}
+"""On a Mac, napari reads Control as Command."""
+_CLICK_SLACK = 4
+"""In pixels of the screen. A longer move is a drag."""
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
@@ -29,12 +34,17 @@ class ViewerLink(QObject):
     zoomed = Signal()
     source_moved = Signal()
     source_replaced = Signal()
+    canvas_clicked = Signal(object, bool)
+    """A point of the world, and whether Shift or Ctrl was held."""
+    key_pressed = Signal(str)
+    """One of the values of `KEYS`."""
 
     def __init__(self, viewer: ViewerModel, parent: Any) -> None:
         super().__init__(parent)
         self._viewer = viewer
         self._on_viewer: list[_Connection] = []
         self._on_source: list[_Connection] = []
+        self._keys: list[str] = []
         # These come in bursts and pass through half-made states, so they are reported once all has settled.
         self._selection_timer = self._delayed(self.selection_changed)
         self._geometry_timer = self._delayed(self.source_moved)
@@ -56,11 +66,20 @@ class ViewerLink(QObject):
             (viewer.scene.camera.events.zoom, self._zoomed),
             (viewer.events.theme, self._themed),
         )
+        viewer.mouse_drag_callbacks.append(self._pressed)
+        for key, name in KEYS.items():
+            with suppress(ValueError):  # another plugin has that key
+                viewer.bind_key(key, lambda _, name=name: self.key_pressed.emit(name))
+                self._keys.append(key)
         return True
 
     def detach(self) -> None:
         self.watch(None)
         self._selection_timer.stop()
+        if self._on_viewer:
+            self._viewer.mouse_drag_callbacks.remove(self._pressed)
+        while self._keys:
+            self._viewer.bind_key(self._keys.pop(), None, overwrite=True)
         self._on_viewer = _disconnected(self._on_viewer)
 
     def watch(self, layer: Image | None) -> None:
@@ -78,7 +97,7 @@ class ViewerLink(QObject):
         return shown_indices(source.layer, dims.point, [axis])[axis]
 
     def go_to(self, source: Source, frame: int, position: np.ndarray) -> None:
-        """Move the sliders to an object. Where frames have no slider, move the view along them instead."""
+        """Move the sliders to an object, and the view too if the object is outside it."""
         dims, layer = self._viewer.dims, source.layer
         extra = dims.ndim - layer.ndim
         inside = np.clip(np.round(position), 0, np.subtract(source.frame_shape, 1))
@@ -86,8 +105,27 @@ class ViewerLink(QObject):
         for axis in (source.roles.follow, *source.roles.space, *source.choice.fixed):
             if axis + extra in dims.not_displayed:
                 dims.set_point(axis + extra, world[axis])
-        if self.frame_on_show(source) is None:
-            self._viewer.scene.camera.center = tuple(world[axis - extra] for axis in dims.displayed)
+        camera, shown = self._viewer.scene.camera, np.array([world[axis - extra] for axis in dims.displayed])
+        away = np.abs(shown - camera.center[-len(shown) :])[-2:] * camera.zoom
+        if dims.ndisplay == 2 and np.any(away > 0.48 * np.array(self._viewer.canvas.size)):
+            camera.center = tuple(shown)
+
+    def go_to_slice(self, source: Source) -> None:
+        dims, layer = self._viewer.dims, source.layer
+        world = layer.data_to_world(source.to_layer([0], np.zeros((1, len(source.roles.space))))[0])
+        for axis in source.choice.fixed:
+            dims.set_point(axis + dims.ndim - layer.ndim, world[axis])
+
+    def _pressed(self, viewer: ViewerModel, event: Any) -> Iterator[None]:
+        """A click counts only where the mouse would otherwise just pan."""
+        is_free = getattr(viewer.layers.selection.active, "mode", "pan_zoom") == "pan_zoom"
+        start, point, is_left = np.array(event.pos), tuple(event.position), event.button == 1
+        extends = "Shift" in event.modifiers or "Control" in event.modifiers
+        yield
+        while event.type == "mouse_move":
+            yield
+        if is_free and is_left and np.linalg.norm(event.pos - start) <= _CLICK_SLACK:
+            self.canvas_clicked.emit(point, extends)
 
     def _delayed(self, signal: Any) -> QTimer:
         timer = QTimer(self)

@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from ..core.progress import Progress
+from ..core.base.progress import Progress
+from ..core.base.settings import Settings
 from ..core.run import run
-from ..core.settings import Settings
 from .worker import Cancelled, is_working
 
 
@@ -22,6 +22,9 @@ def warm_up() -> threading.Thread:
     Not one of napari's workers, which make it ask before closing; and no daemon, because a thread that is
     still compiling when Python shuts down crashes the process.
     """
+    from napari.utils.transforms import Affine
+
+    Affine()  # pint loads its units on first use, and a second thread would find them half loaded
     thread = threading.Thread(target=_compile, name="orka-warm-up")
     thread.start()
     return thread
@@ -33,17 +36,18 @@ def _compile() -> None:
     # A fault here comes up again in the user's own run, where it can be shown.
     with contextlib.suppress(Cancelled, Exception), np.errstate(all="ignore"):
         _prepare_display()
-        for settings in (Settings(3, seeds=[(0, 16, 10)]), Settings(3), Settings(3, "stabilize")):
+        for settings in (Settings(seeds=[(0, 16, 10)]), Settings(), Settings(method="stabilize")):
             _give_way()
             run(movie, settings, progress=_give_way)
 
 
 def _prepare_display() -> None:
-    """napari compiles its own kernels for the first Shapes layer, and would freeze the viewer for it."""
+    """napari compiles its own kernels for the first Shapes and Labels, and would freeze the viewer for it."""
     import matplotlib.figure  # noqa: F401 - slow to import, and needed for the first plot
-    from napari.layers import Shapes
+    from napari.layers import Labels, Shapes
 
     Shapes([np.array([[0.0, 0.0], [1.0, 2.0], [3.0, 3.0]])], shape_type="path")
+    Labels(np.ones((2, 2), np.int32))
 
 
 def _give_way(_: Progress | None = None) -> None:

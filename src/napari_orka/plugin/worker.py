@@ -4,29 +4,25 @@ from __future__ import annotations
 
 import atexit
 import logging
-import re
 import threading
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
 from napari.qt.threading import thread_worker
-from qtpy.QtCore import QObject, QThreadPool, QTimer, Signal
+from napari.utils.notifications import notification_manager
+from qtpy.QtCore import QObject, Qt, QThreadPool, QTimer, Signal
 
-from ..core.errors import InputError
-from ..core.progress import Progress, ProgressCallback
+from ..core.base.errors import InputError
+from ..core.base.progress import Progress, ProgressCallback
+from .terms import in_widget_terms
 
 T = TypeVar("T")
 
 _POLL_MS = 25
-_FIELD_NAMES = {
-    "max_shift": "“Largest move”",
-    "n_objects": "“Objects to find”",
-    "time_axis": "“Follow along”",
-    "channel_axis": "the channel role under “Axes and units”",
-}
 _log = logging.getLogger("napari_orka")
 _this_thread = threading.local()
 _exiting = threading.Event()
@@ -40,7 +36,7 @@ class Cancelled(BaseException):
 def describe(error: BaseException) -> str:
     """The message to show for `error`, in the widget's words. Faults of ours are also logged."""
     if isinstance(error, InputError):
-        return re.sub(rf"\b({'|'.join(_FIELD_NAMES)})\b", lambda name: _FIELD_NAMES[name[0]], str(error))
+        return in_widget_terms(str(error))
     if isinstance(error, MemoryError):
         return "The computer ran out of memory. Close other layers or programs, or crop the data."
     _log.debug("Unexpected error", exc_info=error)
@@ -52,6 +48,12 @@ def is_working() -> bool:
     return bool(_under_way)
 
 
+def heard_warnings() -> tuple[str, ...]:
+    """The warnings about `max_shift` that this thread's work has raised. napari does not show them."""
+    request = getattr(_this_thread, "request", None)
+    return () if request is None else tuple(request.heard)
+
+
 class _Request:
     """What the two threads share. The worker touches no Qt object, so the widget may vanish at any time."""
 
@@ -59,6 +61,7 @@ class _Request:
         self.runner, self.number = weakref.ref(runner), number
         self.news: SimpleQueue[tuple[str, Any]] = SimpleQueue()
         self.worker: Any = None
+        self.heard: list[str] = []
 
     def check(self) -> None:
         # napari itself asks its workers to quit when the viewer closes.
@@ -68,6 +71,24 @@ class _Request:
     def report(self, progress: Progress) -> None:
         self.check()
         self.news.put(("progress", progress))
+
+    def _warned(self, details: tuple[Any, ...]) -> None:
+        if "max_shift" in str(details[0]):
+            self.heard.append(str(details[0]))
+        else:
+            self.news.put(("warned", details))
+
+    def listen(self) -> None:
+        """Take the worker's warnings in its own thread, so that they are there before its result."""
+        request = weakref.ref(self)
+
+        def warned(details: tuple[Any, ...]) -> None:
+            if (alive := request()) is not None:
+                alive._warned(details)
+
+        with suppress(TypeError, RuntimeError):  # Qt raises if napari has connected nothing
+            self.worker.warned.disconnect()
+        self.worker.warned.connect(warned, Qt.ConnectionType.DirectConnection)
 
     def carry_out(self, work: Callable[[ProgressCallback], Any]) -> None:
         _this_thread.request = self
@@ -89,6 +110,8 @@ class Runner(QObject):
     """A new request cancels the one before. The signals and `done` come on the GUI thread."""
 
     progressed = Signal(object)
+    reached = Signal(object)
+    """Every report that has a point, while `progressed` skips some."""
     failed = Signal(str)
     busy_changed = Signal(bool)
 
@@ -115,6 +138,7 @@ class Runner(QObject):
             _Request.carry_out(*pending.pop())  # napari keeps finished workers, which must not keep the data
 
         request.worker = thread_worker(orka)()
+        request.listen()
         request.worker.start()
         self._timer.start()
         self.busy_changed.emit(True)
@@ -136,8 +160,13 @@ class Runner(QObject):
         while request is not None and request.number == self._latest and not request.news.empty():
             kind, value = request.news.get()
             if kind == "progress":
+                if value.point is not None:
+                    self.reached.emit(value)
                 if value.level is not None or request.news.empty() or request.news.qsize() == 1:
                     self.progressed.emit(value)
+                continue
+            if kind == "warned":
+                notification_manager.receive_warning(*value)
                 continue
             done = self._done
             self._drop()

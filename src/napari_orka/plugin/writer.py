@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import io
-from ..core.errors import InputError
-from ..core.frames import Frames
+from ..core.base.errors import InputError
+from ..core.base.frames import Frames
 from ..io.formats import RESULT_SUFFIX
 
 
@@ -24,8 +24,12 @@ def _not_swallowed() -> Iterator[None]:
 
 @_not_swallowed()
 def write_paths(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """The result behind a paths or tracks layer, as the widget exports it."""
+    """The result behind a paths, tracks or outline layer, as the widget exports it."""
+    import napari
+
+    from .gathering import all_work
     from .layers import MARK_KEY, Mark
+    from .work_file import save_work
 
     mark = attributes["metadata"].get(MARK_KEY)
     if not isinstance(mark, Mark) or mark.outcome is None:
@@ -37,7 +41,8 @@ def write_paths(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
         )
     outcome, suffix = mark.outcome.recalibrated(), Path(path).suffix.lower()
     if suffix == RESULT_SUFFIX:
-        io.save_result(outcome.result, path, outcome.source.recording)
+        viewer = napari.current_viewer()
+        save_work(Path(path), all_work(() if viewer is None else viewer.layers, outcome))
     else:
         io.export(
             outcome.result,
@@ -47,6 +52,13 @@ def write_paths(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
             names=outcome.names,
         )
     return [path]
+
+
+def write_labels(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """Any Labels layer with its calibration, frame by frame; or the result behind an outline layer."""
+    if Path(path).suffix.lower() == RESULT_SUFFIX:
+        return write_paths(path, data, attributes)
+    return write_image(path, data, attributes | {"rgb": False, "contrast_limits": (0, 1)})
 
 
 @_not_swallowed()
@@ -64,6 +76,9 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
         "multiscale",
         "scale",
         "translate",
+        "rotate",
+        "shear",
+        "affine",
         "units",
         "axis_labels",
         "contrast_limits",

@@ -1,1 +1,1 @@
-"""The parts of `stabilize`. Frames are (channel, z, y, x) and vectors (z, y, x), whatever the data has."""
+"""The parts of `stabilize`. Frames are (channel, *space), and NaN means missing."""

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..appearance import earlier_support, inverse_band
-from ..graph import anchored_search
-from ..progress import Reporter
-from .resample import lagrange_weights
-from .sweep import REACH, Sweep
+from ..base.progress import Reporter
+from ..image.peaks import read_tables
+from ..orka.appearance import earlier_support, inverse_band
+from ..orka.graph import anchored_search
+from .register import Sweep
 
 BLOCK = 2048  # frames searched at once, so that memory does not grow with the movie
 _RUN_UP = 32
@@ -18,19 +18,18 @@ _ROUGH_GRIDS = 3  # rounding to 1, 1/2 or 1/4 moves a frame more than the graph 
 def refined(
     sweep: Sweep, mu: float, gaps: np.ndarray, doublings: int, reporter: Reporter
 ) -> Iterator[tuple[np.ndarray, float]]:
-    """The best places (T, 3) and their objective on the grids 1, 1/2, … 2^−doublings.
+    """The best places (T, d) and their objective on the grids 1, 1/2, … 2^−doublings.
 
     The sweep placed each frame knowing only those before it. Here each is weighed against its K neighbours
     on both sides, which move too, and against the template, which stands for the rest of A⁻¹.
     """
     count, k = sweep.pairs.shape[:2]
-    seen = sweep.stretch > 0
+    seen = sweep.segment > 0
     band, rest = _weights(seen, k, mu, gaps, sweep.backwards)
     first = int(seen.argmax())
     origin = sweep.places[first]
     found, centres = (sweep.places - origin)[:, sweep.free], (sweep.centres - origin)[:, sweep.free]
-    lags = (2 * REACH + 1,) * found.shape[1]
-    own, pairs = sweep.own.reshape(count, *lags), sweep.pairs.reshape(count, k, *lags)
+    own, pairs = sweep.own, sweep.pairs
     path = found
     for doubling in range(doublings + 1):
         grid = 0.5**doubling
@@ -46,11 +45,11 @@ def refined(
                 alone[first - part.start][_moves(alone) > 0] = -np.inf
             offsets = anchored_search(alone, together)[0]
             path[start : start + BLOCK] += grid * offsets[start - part.start :][:BLOCK]
-        value = rest @ _read(own, path - centres, np.zeros(1)).reshape(-1)
+        value = rest @ read_tables(own, path - centres, np.zeros(1)).reshape(-1)
         for j in range(1, k + 1):
             apart = (path - found)[j:] - (path - found)[:-j]
-            value += band[j:, j - 1] @ _read(pairs[j:, j - 1], apart, np.zeros(1)).reshape(-1)
-        places = np.zeros((count, 3))
+            value += band[j:, j - 1] @ read_tables(pairs[j:, j - 1], apart, np.zeros(1)).reshape(-1)
+        places = np.zeros_like(sweep.places)
         places[:, sweep.free] = path
         yield places, float(value)
 
@@ -71,8 +70,10 @@ def _tables(
 ) -> tuple[np.ndarray, np.ndarray]:
     near = np.zeros(pairs.shape)
     for j in range(1, min(pairs.shape[1], len(pairs) - 1) + 1):
-        near[j:, j - 1] = _read(pairs[j:, j - 1], from_places[j:] - from_places[:-j], grid * np.arange(-2, 3))
-    return _read(own, from_centres, grid * np.arange(-1, 2)), near
+        near[j:, j - 1] = read_tables(
+            pairs[j:, j - 1], from_places[j:] - from_places[:-j], grid * np.arange(-2, 3)
+        )
+    return read_tables(own, from_centres, grid * np.arange(-1, 2)), near
 
 
 def _weighted(
@@ -88,11 +89,3 @@ def _weighted(
 def _moves(own: np.ndarray) -> np.ndarray:
     """For each offset in `own`, on how many axes it is not 0."""
     return np.abs(np.indices(own.shape[1:]) - 1).sum(axis=0)
-
-
-def _read(tables: np.ndarray, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Each table (n, 5, ..., 5) between its lags, at `places` (n, d) plus `steps` on every axis."""
-    for axis in range(places.shape[1]):
-        wanted = np.clip(places[:, axis, None] + steps, -REACH, REACH) + REACH
-        tables = np.einsum("nl...,nsl->n...s", tables, lagrange_weights(wanted, 2 * REACH + 1))
-    return tables

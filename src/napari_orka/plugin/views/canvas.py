@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,23 @@ from qtpy.QtCore import QSize, Signal
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QSizePolicy
 
-from ..drawings import HIDDEN_COLOUR
-from .plots import Chart
+from ..certainty import Certainty
+from ..charts import Chart, Plot
+from ..palette import DOUBT_COLOUR, HIDDEN_COLOUR
 
 _FONT = 7.5
 _LEFT, _RIGHT, _TITLE, _BOTTOM = 42, 12, 14, 30
 """Margins in screen pixels. matplotlib's own layout takes longer than the drawing."""
+
+
+def _shade(axes: Any, time: np.ndarray, frames: np.ndarray, colour: str) -> None:
+    if frames.any():
+        edges = np.interp(np.arange(len(time) + 1) - 0.5, np.arange(len(time)), time)
+        spans = edges[np.flatnonzero(np.diff(frames, prepend=False, append=False))].reshape(-1, 2)
+        bars = [(start, stop - start) for start, stop in spans]
+        axes.broken_barh(
+            bars, (0, 1), transform=axes.get_xaxis_transform(), color=colour, alpha=0.3, linewidth=0
+        )
 
 
 class Canvas(FigureCanvasQTAgg):
@@ -29,9 +39,9 @@ class Canvas(FigureCanvasQTAgg):
         super().__init__(Figure(figsize=(2.5, height / 100)))
         self.setMinimumHeight(height)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
-        self.setToolTip("Click or drag to go to that frame.")
+        self.setToolTip("Click or drag to go to that frame. Right-click to save the plot.")
         self._theme = get_theme("dark")
-        self._content: tuple[Any, ...] = (np.zeros(0), "", [], None)
+        self._content = Plot()
         self._frame: int | None = None
         self.mpl_connect("button_press_event", self._on_mouse)
         self.mpl_connect("motion_notify_event", self._on_mouse)
@@ -42,10 +52,10 @@ class Canvas(FigureCanvasQTAgg):
 
     def set_theme(self, name: str) -> None:
         self._theme = get_theme(name)
-        self.plot(*self._content)
+        self.plot(self._content)
 
-    def plot(self, time: np.ndarray, label: str, charts: Sequence[Chart], hidden: Any = None) -> None:
-        self._content = (time, label, charts, hidden)
+    def plot(self, plot: Plot) -> None:
+        self._content, time, charts, kinds = plot, plot.time, plot.charts, plot.kinds
         ink = self._theme.text.as_hex()
         for axes in self.figure.axes[len(charts) :]:
             axes.remove()
@@ -53,24 +63,15 @@ class Canvas(FigureCanvasQTAgg):
         for index, chart in enumerate(charts):
             axes = self._emptied(index)
             for curve in chart.curves:
-                axes.plot(time, curve.values, color=curve.colour, linewidth=curve.width, label=curve.label)
-            if hidden is not None and hidden.any():
-                edges = np.interp(np.arange(len(time) + 1) - 0.5, np.arange(len(time)), time)
-                spans = edges[np.flatnonzero(np.diff(hidden, prepend=False, append=False))].reshape(-1, 2)
-                bars = [(start, stop - start) for start, stop in spans]
-                axes.broken_barh(
-                    bars,
-                    (0, 1),
-                    transform=axes.get_xaxis_transform(),
-                    color=HIDDEN_COLOUR,
-                    alpha=0.3,
-                    linewidth=0,
-                )
+                axes.plot(time, curve.values, curve.style, color=curve.colour, linewidth=1.1, markersize=3)
+            if kinds is not None:
+                _shade(axes, time, kinds == Certainty.HIDDEN, HIDDEN_COLOUR)
+                _shade(axes, time, kinds == Certainty.DOUBTFUL, DOUBT_COLOUR)
             axes.set_xlim(time[0], time[-1])
             self._dress(axes, chart, ink)
             axes.tick_params(labelbottom=index == len(charts) - 1)
         if charts:
-            self.figure.axes[-1].set_xlabel(label, fontsize=_FONT, color=ink, labelpad=1)
+            self.figure.axes[-1].set_xlabel(plot.label, fontsize=_FONT, color=ink, labelpad=1)
         self._lay_out()
         self.draw_idle()
 
@@ -82,8 +83,8 @@ class Canvas(FigureCanvasQTAgg):
     def paintEvent(self, event: Any) -> None:
         # The cursor is painted over the finished figure, so playing a movie redraws no plot.
         super().paintEvent(event)
-        time = self._content[0]
-        if self._frame is not None and self._frame < len(time):
+        time = self._content.time
+        if self._content.has_frames and self._frame is not None and self._frame < len(time):
             x = round(
                 self.figure.axes[0].transData.transform((time[self._frame], 0))[0] / self.device_pixel_ratio
             )
@@ -149,6 +150,6 @@ class Canvas(FigureCanvasQTAgg):
             axes.set_position(tuple(np.divide(box, (width, height, width, height))))
 
     def _on_mouse(self, event: Any) -> None:
-        if event.button == 1 and len(self._content[0]):
+        if event.button == 1 and self._content.has_frames and len(self._content.time):
             time = self.figure.axes[0].transData.inverted().transform((event.x, event.y))[0]
-            self.frame_clicked.emit(int(np.argmin(np.abs(self._content[0] - time))))
+            self.frame_clicked.emit(int(np.argmin(np.abs(self._content.time - time))))

@@ -12,7 +12,7 @@ from napari.layers import Image
 from psygnal import Signal
 from qtpy.QtWidgets import QMenu
 
-from ...core.errors import InputError
+from ...core.base.errors import InputError
 from ...io import Recording
 from ..layers import mark_of
 from ..roles import Role, Roles

@@ -11,8 +11,8 @@ from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
-from ...core.errors import InputError
-from ...core.frames import MAX_SPATIAL_AXES
+from ...core.base.errors import InputError
+from ...core.base.frames import MAX_SPATIAL_AXES
 
 AUTOMATIC = -1
 
@@ -31,12 +31,34 @@ def button(text: str, tooltip: str, checkable: bool = False) -> QPushButton:
 
 def note(text: str = "") -> QLabel:
     """Plain text, since it may hold names from files."""
-    label = QLabel(text)
+    return _as_note(QLabel(text))
+
+
+def _as_note(label: QLabel) -> QLabel:
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     label.setMinimumWidth(1)
     return label
+
+
+class Message(QLabel):
+    """Plain text, in another colour if it is a warning."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        _as_note(self)
+        self.is_warning, self._colour = False, ""
+
+    def set_theme(self, is_dark: bool) -> None:
+        self._colour = "#ffb454" if is_dark else "#a63a00"
+        self.tell(self.text(), self.is_warning)
+
+    def tell(self, text: str, is_warning: bool = False) -> None:
+        if is_warning or self.is_warning:
+            self.setStyleSheet(f"QLabel {{ color: {self._colour}; }}" if is_warning else "")
+        self.is_warning = is_warning
+        self.setText(text)
 
 
 def choice(label: str, tooltip: str, choices: Any, **options: Any) -> ComboBox:
@@ -102,6 +124,7 @@ class Numbers(Container):
     def __init__(self, label: str, tooltip: str, empty: str = "", unit: str | Widget = "") -> None:
         self._boxes = [LineEdit() for _ in range(MAX_SPATIAL_AXES)]
         self._empty, self._count = empty, 1
+        self._names: Sequence[str] = ()
         after = [Label(value=unit) if isinstance(unit, str) else unit] if unit != "" else []
         super().__init__(
             widgets=[*self._boxes, *after],
@@ -117,7 +140,13 @@ class Numbers(Container):
             box.native.editingFinished.connect(self._on_finished)
         self.set_axes([""])
 
+    def set_empty(self, text: str) -> None:
+        """What an empty box says."""
+        self._empty = text
+        self.set_axes(self._names)
+
     def set_axes(self, names: Sequence[str]) -> None:
+        self._names = names
         self._count = min(max(len(names), 1), MAX_SPATIAL_AXES)
         for index, box in enumerate(self._boxes):
             box.native.setVisible(index < self._count)
@@ -126,9 +155,12 @@ class Numbers(Container):
                 f"{name}: {self._empty}" if name and self._empty else name or self._empty
             )
 
+    def texts(self) -> list[str]:
+        return [box.value.strip() for box in self._boxes[: self._count]]
+
     def numbers(self) -> tuple[float, ...] | None:
         """None if all are empty. An empty one beside others takes the last value given."""
-        texts = [box.value.strip() for box in self._boxes[: self._count]]
+        texts = self.texts()
         given = [text for text in texts if text]
         return tuple(self._parsed(text or given[-1]) for text in texts) if given else None
 

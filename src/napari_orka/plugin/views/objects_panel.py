@@ -1,191 +1,156 @@
-"""The table of objects, the plots of the selected one, and which layers to add."""
+"""The table of objects, the plots of the selected ones, and which layers to add."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtGui import QAction, QColor
-from qtpy.QtWidgets import QAbstractItemView, QCheckBox, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
+from qtpy.QtCore import QSize, Qt, Signal
+from qtpy.QtWidgets import QCheckBox, QLineEdit, QSplitter, QWidget
 
-from ...core.results import ObjectPath, Stabilization, TrackedObject, Tracking
-from ...io.motion import motion_of
-from ..drawings import COLOURS, colour_of
+from ...core.base.results import Decomposition, Tracking
+from ..charts import object_plot
+from ..palette import colour_limits
 from ..pictures import PICTURES
-from ..request import Outcome
+from ..track_measures import MEASURES
+from ..wording import sizes_used
+from .edit_bar import EditBar
 from .fields import button, choice, column, named, note, row, tip
-from .plots import Chart, Curve, TimePlot, time_label
-from .units_form import symbol
+from .object_table import ROW_HEIGHT, ObjectTable
+from .plots import TimePlot
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from napari.layers import Layer
 
-_ROW_HEIGHT, _ROWS_SHOWN = 18, 4
-_AXIS_COLOURS = ("#4cc94c", "#22b8f0", "#ff9f1c")
-_RGB_COLOURS = ("#ff5a5f", "#4cc94c", "#22b8f0", "#9aa0a6")
+    from ..session import Session
+
+_ROWS_SHOWN = 4
+_QUANTITIES = [
+    ("Intensity", "intensity"),
+    ("Mean in outline", "outline_intensity"),
+    ("Area", "area"),
+]
 _PICTURE_TIPS = {
-    "object": "The objects alone, cut out and denoised along their paths: orange if bright, blue if dark.",
-    "residual": "The data without the objects.",
+    "object": "A layer of the objects alone, denoised along their paths: orange if bright, blue if dark.",
+    "residual": "A layer of the data without the objects.",
     "crop": "A small movie that keeps the selected object at its centre. It is put beside the data.",
 }
 
 
-def table(columns: list[str]) -> QTableWidget:
-    made = QTableWidget(0, len(columns))
-    made.setHorizontalHeaderLabels(columns)
-    made.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-    made.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-    made.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-    made.setShowGrid(False)
-    made.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    made.setStyleSheet("QHeaderView::section { padding: 1px 2px; } QTableView { border: none; }")
-    across, down = made.horizontalHeader(), made.verticalHeader()
-    assert across is not None
-    assert down is not None
-    across.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-    across.setSectionResizeMode(len(columns) - 1, QHeaderView.ResizeMode.Stretch)
-    across.setFixedHeight(_ROW_HEIGHT + 2)
-    across.setHighlightSections(False)
-    down.setMinimumSectionSize(_ROW_HEIGHT)
-    down.setDefaultSectionSize(_ROW_HEIGHT)
-    down.hide()
-    return made
-
-
-def fill(target: QTableWidget, rows: list[list[str]], colours: list[str], most: int = _ROWS_SHOWN) -> None:
-    target.blockSignals(True)
-    target.setRowCount(len(rows))
-    for index, (cells, colour) in enumerate(zip(rows, colours, strict=True)):
-        for place, text in enumerate(cells):
-            item = QTableWidgetItem(text)
-            item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
-            if place == 0:
-                item.setData(Qt.ItemDataRole.DecorationRole, QColor(colour))
-            target.setItem(index, place, item)
-    target.blockSignals(False)
-    target.setFixedHeight(_ROW_HEIGHT * (min(len(rows), most) + 1) + 4)
-
-
-def unit_text(unit: str) -> str:
-    return "/".join(map(symbol, unit.split("/")))
+class _Splitter(QSplitter):
+    def sizeHint(self) -> QSize:
+        """Qt's own counts a wrapping label as many lines, and the dock would scroll with room to spare."""
+        return self.minimumSizeHint() + QSize(0, ROW_HEIGHT * (_ROWS_SHOWN - 1))
 
 
 class ObjectsPanel(QWidget):
-    selected = Signal(int)
     wanted_changed = Signal()
+    column_changed = Signal(str, bool)
     apply_requested = Signal(object)
 
     def __init__(self, other_layers: Callable[[], list[Layer]]) -> None:
         super().__init__()
         self.empty = note("No result yet.")
         self.empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.table = table(["Object", "Seen", "Confidence", "Speed"])
-        self.table.setToolTip(tip("Select an object to plot or correct it. Right-click to remove it."))
-        self.remove = QAction("Remove this object", self.table)
-        self.table.addAction(self.remove)
+        self.bar, self.table, self.filter = EditBar(), ObjectTable(), QLineEdit()
+        self.table.addActions(self.bar.actions())
         self.table.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
-        self.plot = TimePlot(height=210)
+        self.filter.setPlaceholderText("Name, or > 2")
+        self.filter.setToolTip(tip("A number, part of a name, or limits on the last column: &gt; 2 &lt; 5."))
+        self.column = choice("", "What the last column gives.", [(x.capitalize(), x) for x in MEASURES])
+        self.coloured = QCheckBox("colour")
+        self.coloured.setToolTip(tip("Colour the objects by this measurement, from blue to red."))
+        self.sizes = note()
+        self.sizes.setToolTip(
+            tip("To override either, type it in above. Empty the field to have it measured.")
+        )
+        self.quantity = choice("", "What the third plot shows.", _QUANTITIES)
+        self.quantity.native.setStyleSheet("QComboBox { min-width: 30px; }")
+        self.quantity.native.setMinimumContentsLength(2)
+        self.plot = TimePlot(height=150)
         self.boxes = {name: QCheckBox(name) for name in PICTURES}
         for name, box in self.boxes.items():
             box.setToolTip(tip(_PICTURE_TIPS[name]))
             box.setChecked(name == "object")
-            box.toggled.connect(self.wanted_changed)
+            box.clicked.connect(self.wanted_changed)
         self.target = choice("", "An image or labels of the same shape.", lambda _: named(other_layers()))
         self.apply = button("Apply to", "Undo the same drift in this layer.")
-        self._boxes_row = row(note("Layers:"), *self.boxes.values())
+        self._filter_row = row(self.filter, self.column, self.coloured)
+        self._boxes_row = row(self.quantity, *self.boxes.values())
+        self._boxes_row.layout().setStretch(0, 1)  # type: ignore[union-attr]
         self._apply_row = row(self.apply, self.target)
-        column(self.empty, self.table, self.plot, self._boxes_row, self._apply_row, parent=self)
-        self.table.currentCellChanged.connect(lambda index, *_: index < 0 or self.selected.emit(index))
+        self._upper, self._rows_shown = column(self._filter_row, self.table), 0
+        self.splitter = _Splitter(Qt.Orientation.Vertical)
+        self.splitter.addWidget(self._upper)
+        self.splitter.addWidget(column(self.sizes, self.plot))
+        self.splitter.setStretchFactor(1, 1)
+        self.splitter.setCollapsible(0, False)
+        column(self.empty, self.splitter, self._boxes_row, self._apply_row, self.bar, parent=self)
+        self.filter.textChanged.connect(self.table.objects.set_filter)
+        self.column.changed.connect(self._on_column)
+        self.coloured.clicked.connect(self._on_column)
         self.apply.clicked.connect(lambda: self.apply_requested.emit(self.target.value))
-        self.show_outcome(None, 0, False)
 
     def wanted(self) -> list[str]:
         return [name for name, box in self.boxes.items() if box.isChecked()]
 
     def set_busy(self, busy: bool) -> None:
-        self._boxes_row.setEnabled(not busy)
-        self._apply_row.setEnabled(not busy)
+        for part in (self._boxes_row, self._apply_row, self.column.native, self.coloured):
+            part.setEnabled(not busy)
 
     def refresh_targets(self) -> None:
         self.target.reset_choices()
         self.apply.setEnabled(bool(self.target.choices))
 
-    def show_outcome(self, outcome: Outcome | None, selected: int, is_measured: bool) -> None:
-        result = outcome and outcome.result
-        is_drift = isinstance(result, Stabilization)
+    def show_history(self, can_undo: bool, can_redo: bool) -> None:
+        self.bar.undo.setEnabled(can_undo)
+        self.bar.redo.setEnabled(can_redo)
+        self.bar.setVisible(can_undo or can_redo or self.empty.isHidden())
+
+    def show_outcome(self, session: Session) -> None:
+        outcome = session.outcome if session.outcome and session.outcome.rows.count else None
+        is_drift, result = bool(outcome and outcome.is_drift), outcome and outcome.result
+        is_tracking = isinstance(result, Tracking)
         self.empty.setVisible(outcome is None)
-        self.plot.setVisible(outcome is not None)
-        self.table.setVisible(outcome is not None and not is_drift)
+        self.splitter.setVisible(outcome is not None)
+        self._upper.setVisible(not is_drift)
         self._boxes_row.setVisible(outcome is not None and not is_drift)
         self._apply_row.setVisible(is_drift)
-        self.boxes["crop"].setVisible(isinstance(result, Tracking))
-        self.remove.setEnabled(isinstance(result, Tracking))
+        self.boxes["crop"].setVisible(is_tracking)
+        self.quantity.native.setVisible(is_tracking)
+        self.bar.next_doubt.setEnabled(outcome is not None and not isinstance(result, Decomposition))
+        for part in (self.bar.edit, *self.bar.edits.values()):
+            part.setEnabled(is_tracking)
         self.refresh_targets()
-        if outcome is None:
-            self.table.setRowCount(0)
+        self.column.native.setItemText(0, "Dip" if outcome and outcome.source.is_section else "Speed")
+        self.table.objects.show(outcome, session.measure, session.colours)
+        rows = 0 if outcome is None else min(outcome.rows.count, _ROWS_SHOWN)
+        if rows > self._rows_shown:  # beyond that, its size is the user's
+            self._rows_shown, height = (
+                rows,
+                self.table.height_for(rows) + self._filter_row.sizeHint().height() + 4,
+            )
+            self.splitter.setSizes([height, max(self.splitter.height() - height, self.plot.minimumHeight())])
+        self.show_selection(session)
+
+    def show_selection(self, session: Session) -> None:
+        outcome, measure = session.outcome, session.measure
+        if outcome is None or not outcome.rows.count:
             self.plot.clear()
             return
-        objects = outcome.result.objects
-        rows = [_row(number, item, outcome) for number, item in enumerate(objects, start=1)]
-        fill(self.table, rows, [colour_of(index) for index in range(len(rows))])
-        self.table.blockSignals(True)
-        self.table.selectRow(selected)
-        self.table.blockSignals(False)
-        self.show_plots(outcome, selected, is_measured)
+        self.table.select(session.selection)
+        boxes = outcome.found.settings.boxes
+        self.bar.remove_box.setEnabled(bool(boxes and boxes[outcome.origin(session.selected, 0)]))
+        text = sizes_used(outcome, session.selected)
+        if session.is_coloured and measure is not None and np.isfinite(measure.values).any():
+            low, high = colour_limits(measure.values)
+            text = f"{measure.title}: blue {low:.3g} to red {high:.3g} {measure.unit}"
+        self.sizes.setText(text)
+        self.sizes.setVisible(bool(text))
+        quantity = session.quantity if session.is_measured else None
+        self.plot.plot(object_plot(outcome, session.selection, quantity, session.colours))
 
-    def show_plots(self, outcome: Outcome, selected: int, is_measured: bool) -> None:
-        item, recording = outcome.result.objects[selected], outcome.source.recording
-        motion, colour = motion_of(item, recording), colour_of(selected)
-        unit = ", ".join(dict.fromkeys(map(unit_text, motion.units)))
-        if len(motion.names) == 1 and not isinstance(item, Stabilization):
-            curve = Curve(motion.positions[:, 0], colour)
-            charts = [Chart(f"Position ({unit})", [curve], downward=motion.names == ("sample",))]
-        else:
-            # From the start, or the distance between y and x would flatten both.
-            moved = zip(
-                (motion.positions - motion.positions[0]).T,
-                _AXIS_COLOURS[-len(motion.names) :],
-                motion.names,
-                strict=True,
-            )
-            title = "Drift" if isinstance(item, Stabilization) else "Position from start"
-            charts = [Chart(f"{title} ({unit})", [Curve(*parts) for parts in moved])]
-        charts.append(Chart(f"Speed ({unit_text(motion.speed_unit)})", [Curve(motion.speed, colour)]))
-        if isinstance(item, TrackedObject):
-            charts.append(_intensity(item, outcome, colour) if is_measured else Chart("Intensity", []))
-        if isinstance(item, TrackedObject | Stabilization):
-            charts.append(Chart("Confidence", [Curve(item.confidence, colour)], is_share=True))
-        self.plot.plot(motion.time, time_label(motion), charts, ~item.visible)
-
-
-def _row(number: int, item: ObjectPath, outcome: Outcome) -> list[str]:
-    motion = motion_of(item, outcome.source.recording)
-    speeds = motion.speed[np.isfinite(motion.speed)]
-    speed = f"{speeds.mean():.3g} {unit_text(motion.speed_unit)}" if speeds.size else "–"
-    name = outcome.names[number - 1][:10] if outcome.names else ""
-    title = f"{number} {name}" if name not in ("", str(number)) else str(number)
-    if not isinstance(item, TrackedObject):
-        return [title, "–", "–", speed]  # the method as published cannot tell
-    return [title, f"{item.visible.mean():.0%}", f"{item.confidence.mean():.2f}", speed]
-
-
-def _intensity(item: TrackedObject, outcome: Outcome, colour: str) -> Chart:
-    recording = outcome.source.recording
-    if (
-        outcome.source.spatial_names == ["sample"]
-        and recording.time_axis == 1
-        and isinstance(recording.data, np.ndarray)
-    ):
-        # A wavelet averages to nothing, so its mean says little.
-        samples = np.clip(np.round(item.positions[:, 0]).astype(int), 0, len(recording.data) - 1)
-        picked = recording.data[samples, np.arange(len(samples))]
-        return Chart("Amplitude", [Curve(np.where(item.visible, picked, np.nan), colour)])
-    values: Any = item.corrected_intensity.T
-    if len(values) == 1:
-        return Chart("Intensity over background", [Curve(values[0], colour)])
-    colours = _RGB_COLOURS if recording.rgb else (COLOURS[1], COLOURS[2], COLOURS[0], COLOURS[3])
-    curves = [Curve(part, colours[i % 4], recording.channels[i]) for i, part in enumerate(values)]
-    return Chart("Intensity over backgr.", curves)
+    def _on_column(self, *_: object) -> None:
+        self.column_changed.emit(self.column.value, self.coloured.isChecked())

@@ -2,32 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 from psygnal import Signal
 
-from ...core.errors import InputError
-from ...io import Recording
+from ...core.base.errors import InputError
+from ...io import Axis, Recording
 from ...io.axes import rescaled, spatial_names
 from ...io.units import METRES, SECONDS
 from ..roles import Roles
+from ..terms import unit_text
 from .fields import Numbers, choice, form
 
-_SYMBOLS = {"um": "µm", "us": "µs", "angstrom": "Å"}
 
-
-def symbol(unit: str) -> str:
-    return _SYMBOLS.get(unit, unit)
+def _suitable(usual: str, axes: Sequence[Axis]) -> list[str]:
+    """The samples of a section are times, and its traces, like the slices of a stack, are lengths apart."""
+    own, other = (METRES, SECONDS) if usual in METRES else (SECONDS, METRES)
+    names = ("sample", "t") if usual in METRES else ("trace", "inline", "crossline", "z", "y", "x")
+    return [*own, *other] if any(axis.name in names or axis.unit in other for axis in axes) else [*own]
 
 
 class UnitsForm:
     edited = Signal()
 
     def __init__(self) -> None:
-        # Both offer both kinds: the samples of a section are times, and its traces are metres apart.
+        self._offered = {"um": list(METRES), "s": list(SECONDS)}
         self.length_unit, self.time_unit = (
-            choice("", "The unit.", [(symbol(unit), unit) for unit in units], value=usual)
-            for units, usual in (([*METRES, *SECONDS], "um"), ([*SECONDS, *METRES], "s"))
+            choice("", "The unit.", partial(self._units, usual), value=usual) for usual in ("um", "s")
         )
         self.pixel_size = Numbers(
             "Pixel size",
@@ -51,6 +55,8 @@ class UnitsForm:
         for field, box, usual, axes in self._groups(roles):
             shown = [recording.axes[axis] for axis in axes]
             units = {axis.unit for axis in shown}
+            self._offered[usual] = _suitable(usual, shown)
+            box.reset_choices()
             is_set = len(units) == 1 and units <= set(box.choices)
             field.set_numbers([abs(axis.scale) for axis in shown] if is_set else None)
             box.value = shown[0].unit if is_set else usual
@@ -65,10 +71,18 @@ class UnitsForm:
                 continue
             if values is not None and not all(values):
                 raise InputError(f"“{field.label}” must be more than 0. Leave it empty to work in pixels.")
-            for index, value in zip(indices, values or [None] * len(indices), strict=False):
-                axes[index] = rescaled(axes[index], value or 1.0, box.value if value else None)
+            steps = np.array([recording.pixel_aspect if axes[index].name == "x" else 1 for index in indices])
+            typed = [place for place, text in enumerate(field.texts()) if text]
+            if values is not None:
+                # One number stands for all axes, and leaves a video's pixels as oblong as they are.
+                steps = steps * values[0] / steps[typed[0]] if len(typed) == 1 else np.array(values)
+            for index, step in zip(indices, steps.tolist(), strict=False):
+                axes[index] = rescaled(axes[index], step, box.value if values else None)
             times = None if field is self.frame_interval else times
         return replace(recording, axes=tuple(axes), times=times)
+
+    def _units(self, usual: str, _: object) -> list[tuple[str, str]]:
+        return [(unit_text(unit), unit) for unit in self._offered[usual]]
 
     def _groups(self, roles: Roles) -> list[tuple]:
         return [

@@ -1,0 +1,1 @@
+"""Answers from paths: summaries, diffusion, drift, distances, and what each level did."""

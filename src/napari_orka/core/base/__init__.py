@@ -1,0 +1,1 @@
+"""Settings, results, frames and the other things that every stage needs."""

@@ -1,0 +1,1 @@
+"""Corrections to a result: edits that regroup its rows, their history, and the places to check."""

@@ -1,0 +1,63 @@
+"""Whether an object is among structure that stands still, and so has a background worth removing."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .background import Occupant, blank_out
+from .filters import blur, finite_median
+from .reader import Reader, spread_frames, steps_for
+from .view import View
+
+_FRAMES = 13
+_MOST_PLACES = 12
+
+
+class Structure(NamedTuple):
+    strength: float
+    """A share of the object's own."""
+    variation: float
+    """Over time, as a share of the strength."""
+    creep: float
+    """The part of that which neighbouring frames share, and which is therefore not noise."""
+
+
+def standing_structure(reader: Reader, occupant: Occupant, frame: int, reach: float) -> Structure:
+    """The strongest structure within `reach` radii of a path, beside the object as it is on `frame`.
+
+    Slow neighbours and dipping layers leave a trace in the median too, but they vary nearly as much.
+    """
+    view = View(reader.level(steps_for(occupant.radius)), (), 0.5)
+    places, radius = occupant.positions / view.steps, occupant.radius / view.steps
+    firsts = spread_frames(reader.count - 1, _FRAMES)
+    frames = np.column_stack([firsts, firsts + 1]).ravel()
+    half = np.minimum(np.ceil(reach * radius).astype(int), view.level.shape)
+    cells = np.sort(np.unique(np.rint(places / half), axis=0, return_index=True)[1])
+    sums = np.zeros(4)
+    for index in cells[spread_frames(len(cells), _MOST_PLACES)]:
+        centre = np.rint(places[index]).astype(int)
+        stack = view.around(frames, centre, half)
+        blank_out(occupant, stack, view.level, frames, centre - half)
+        both = _detail(stack, radius)
+        detail, still = both[::2], finite_median(both[::2])
+        known = np.count_nonzero(~np.isnan(detail), axis=0) > len(detail) // 2
+        changes = (
+            np.nan_to_num(finite_median(np.abs(detail - other))[known]) for other in (still, both[1::2])
+        )
+        still = np.abs(still[known]).astype(float)
+        sums += *((still**2 * change).sum() for change in changes), (still**3).sum(), (still**2).sum()
+    patch = view.around([frame], np.rint(places[frame]).astype(int), np.ceil(1.5 * radius).astype(int))
+    own = float(np.nan_to_num(np.abs(_detail(patch, radius))).max()) + 1e-30
+    varying, stepping, standing, count = sums.tolist()
+    if not standing:
+        return Structure(0.0, np.inf, np.inf)
+    creeping = max(varying**2 - stepping**2 / 2, 0) ** 0.5
+    return Structure(standing / count / own, varying / standing, creeping / standing)
+
+
+def _detail(stack: np.ndarray, radius: np.ndarray) -> np.ndarray:
+    detail = blur(stack, radius / 4) - blur(stack, radius)
+    detail[np.isnan(stack)] = np.nan
+    return detail

@@ -1,0 +1,48 @@
+"""The pose that an object's outline gives it, during the search."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..base import parameters as P
+from .cues import ColourCue
+from .outline import Grid, outline
+from .pose import Pose, aligned_crop
+from .target import Target
+
+
+class Shape:
+    """As far as the odds alone close an outline of about the expected area, the pose is that outline's."""
+
+    def __init__(self, target: Target, colour: ColourCue) -> None:
+        self._target, self._colour, self._usual_size = target, colour, target.pose.size
+
+    def fitted(self, frame: int, pose: Pose) -> tuple[Pose, float]:
+        """The new pose, and how far it was taken from the outline, from 0 to 1."""
+        if not (weight := float(np.interp(self._colour.separation, P.SEPARATION, (0, 1)))):
+            return pose, 0.0
+        target, grid = self._target, Grid.about(pose, P.OUTLINE_SAMPLES[len(pose.radius) - 1])
+        axes = np.diag(grid.spacing)
+        values = aligned_crop(target.reader, frame, pose.centre, axes, grid.size, target.background)
+        mask, closed = outline(self._colour.odds(values), values[: target.reader.channels], grid)
+        expected = ((grid.distance < 1) & ~np.isnan(values[0])).sum().clip(1)
+        weight *= float(np.interp(closed - np.ptp(P.CLOSED) * target.boxed, P.CLOSED, (0, 1)))
+        weight *= float(np.interp(abs(math.log((mask.sum() + 1e-9) / expected)), P.GROWTH, (1, 0)))
+        if not weight:
+            return pose, 0.0
+        other = grid.ellipse_of(mask)
+        # An outline that has suddenly swollen has taken in a neighbour.
+        weight *= float(np.interp(2 * math.log(other.size / self._usual_size), P.SWELL, (1, 0)))
+        self._usual_size *= (other.size / self._usual_size) ** P.QUICK_RATE
+        return _towards(pose, other, weight), weight
+
+
+def _towards(pose: Pose, other: Pose, weight: float) -> Pose:
+    # Only a long outline tells an angle.
+    told = math.prod(min(2 * float(np.ptp(one.radius)) / one.size, 1) for one in (pose, other))
+    angle = pose.angle + weight * told * (other.angle - pose.angle)
+    radius, gain = Pose(pose.centre, other.radius, other.angle - angle).extent, P.OUTLINE_GAIN * weight
+    centre = pose.centre + gain * (other.centre - pose.centre)
+    return Pose(centre, pose.radius ** (1 - gain) * radius**gain, angle)

@@ -1,0 +1,120 @@
+"""What a search starts from, and how it looks at the data from the object's own pose."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import parameters as P
+from ..image.background import Background
+from ..image.filters import scaled_distance, taper
+from ..image.noise import Noise
+from ..image.reader import Reader
+from .pose import Pose, aligned_crop
+
+
+class Crop(NamedTuple):
+    """Each is (channel, *space). With a background, as many channels again hold the data less it."""
+
+    cells: np.ndarray
+    fine: np.ndarray
+    """With `Target.samples_per_cell` samples to each cell."""
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """An object on one frame. The search's coarse grid of cells moves, grows and turns with it."""
+
+    reader: Reader
+    background: Background | None
+    frame: int
+    pose: Pose
+    resolved: bool
+    """Whether it has an outline and an inside to be seen. If not it is a spot, of a fixed size."""
+    reach: float = 1.0
+    """How much wider than usual its window is: a wavelet is known by its side lobes."""
+    boxed: bool = False
+    """Whether the user's box says more about its size than any outline does."""
+    studied: tuple[np.ndarray, int] | None = None
+    """For a faint object, its mean over the frames of a first search, and their number."""
+
+    @property
+    def textured(self) -> bool:
+        """Whether gradients and colours are cues too, as they are in pictures."""
+        return self.resolved and self.reader.ndim == 2
+
+    @property
+    def samples_per_cell(self) -> int:
+        return P.SAMPLES_PER_CELL if self.textured else 1
+
+    @cached_property
+    def radius(self) -> np.ndarray:
+        """In cells."""
+        pose, ndim = self.pose, self.reader.ndim
+        return np.asarray(
+            pose.radius
+            / np.maximum((pose.radius if ndim == 3 else pose.size) / P.CELLS_PER_RADIUS[ndim - 1], 1)
+        )
+
+    @cached_property
+    def half(self) -> np.ndarray:
+        """The half size of the window in cells."""
+        return (
+            np.minimum(np.ceil(P.WINDOW[1] * self.radius * self.reach).astype(int), self.reader.shape).clip(1)
+            - 1
+        )
+
+    @property
+    def is_wavelet(self) -> bool:
+        return self.reader.ndim == 1 and self.reach > 1
+
+    @cached_property
+    def context(self) -> np.ndarray:
+        """The half size, in cells, of the object with the surroundings that are learned too."""
+        if self.reader.ndim == 1 and not self.resolved:
+            return np.ceil(P.LAYER_REACH * self.radius).astype(int)
+        size = float(self.radius.prod() ** (1 / self.reader.ndim))
+        return np.maximum(np.ceil(self.radius + P.CONTEXT * size).astype(int) * self.resolved, self.half)
+
+    @cached_property
+    def window(self) -> np.ndarray:
+        return taper(scaled_distance(2 * self.half + 1, self.half, self.radius * self.reach), *P.WINDOW)
+
+    @cached_property
+    def noise(self) -> Noise:
+        def crop(frame: int, half: np.ndarray) -> np.ndarray:
+            return self.crop(frame, self.pose, half, plain=True).cells
+
+        quantum = self.reader.quantum * float(np.prod(self.radius / self.pose.radius))
+        return Noise.about(crop, self.frame, self.reader.count, self.half, quantum)
+
+    def crop(
+        self, frame: int, pose: Pose, half: np.ndarray, plain: bool = False, like: Pose | None = None
+    ) -> Crop:
+        """`2 * half + 1` cells about `pose`, read from the pyramid level that suits the pose `like`."""
+        sub = self.samples_per_cell
+        spacing = (like or pose).radius / self.radius / sub
+        smoothing = 0.0 if self.textured else min(max(self.radius.max() / 5, 0.4), 0.8)
+        background = None if plain else self.background
+        axes = pose.axes / self.radius / sub
+        fine = aligned_crop(
+            self.reader, frame, pose.centre, axes, (2 * half + 1) * sub, background, smoothing, spacing
+        )
+        return Crop(pooled(fine, sub), fine)
+
+
+def pooled(fine: np.ndarray, sub: int) -> np.ndarray:
+    """The means of `sub` × `sub` samples of (channel, y, x)."""
+    if sub == 1:
+        return fine
+    rows = sum((fine[:, start::sub] for start in range(1, sub)), fine[:, ::sub])
+    return np.asarray(sum(rows[:, :, start::sub] for start in range(sub)) / np.float32(sub * sub))
+
+
+def middle(values: np.ndarray, half: np.ndarray) -> np.ndarray:
+    """The central `2 * half + 1` samples of (channel, *space)."""
+    sizes = zip(values.shape[1:], half.tolist(), strict=True)
+    return values[:, *(slice(n // 2 - h, n // 2 + h + 1) for n, h in sizes)]

@@ -1,0 +1,110 @@
+"""Least squares against coloured noise: the object is matched in what tells it from its surroundings."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from ..base import parameters as P
+from ..base.kernels import summing_kernel
+from ..image.filters import scaled_distance, taper
+from ..image.matching import correlate
+
+
+class CorrelationFilter:
+    """The weights `h` that answer the object with 1, and every shift of it and its surroundings with 0.
+
+    Notes
+    -----
+    With U the running mean of the aligned features and S their running cross-spectrum, h solves
+    (S + ridge) h = U ∗ peak on the object's support. In white noise S is a number, and h is the template.
+    """
+
+    def __init__(self, features: np.ndarray, radius: np.ndarray) -> None:
+        self._size = features.shape[1:]
+        middle = np.array(self._size) // 2
+        self._half = np.minimum(np.ceil(P.FILTER_REACH * radius).astype(int), middle)
+        self._box = (slice(None), *map(slice, middle - self._half, middle + self._half + 1))
+        self._period = tuple(fft.next_fast_len(size, real=True) for size in self._size)
+        self._window = taper(scaled_distance(self._size, middle, middle + 1.0), 0.6, 1.25)
+        distance = scaled_distance(2 * self._half + 1, self._half, radius)
+        # Weights cost more towards the rim, which is often background.
+        self._ridge = (1 + P.FILTER_RIDGE[1] * distance**4).astype(np.float32)
+        lags = np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in self._period), indexing="ij")
+        label = np.exp(-np.square(lags).sum(axis=0) / (2 * P.LABEL_WIDTH**2 * radius.prod()))
+        self._label = fft.rfft2(label).real.astype(np.float32)
+        channels = len(features)
+        self._spectrum = np.zeros((channels, channels, 2, self._label.size), np.float32)
+        self._target = np.zeros((channels, *(2 * self._half + 1)), np.float32)
+        self.weights = np.zeros_like(self._target)
+        self.learn(features, 1.0, iterations=12)
+
+    def __call__(self, features: np.ndarray) -> np.ndarray:
+        return correlate(features, self.weights)
+
+    def learn(self, features: np.ndarray, rate: float, iterations: int = 2) -> None:
+        """Take in one more aligned frame, and go on with preconditioned conjugate gradients."""
+        spectra = fft.rfft2(features * self._window, self._period)
+        _accumulate(_planar(spectra), np.float32(rate), self._spectrum)
+        self._target += rate * (self._in_space(spectra * self._label) - self._target)
+        power = np.einsum("iif->if", self._spectrum[:, :, 0])
+        ridge = P.FILTER_RIDGE[0] * float(power.mean())
+        damping = 1 / (0.5 * power + 0.5 * power.mean(axis=0) + 3 * ridge + 1e-20).reshape(spectra.shape)
+        residual = self._target - self._times(self.weights, ridge)
+        direction, before = np.zeros_like(residual), 1.0
+        for _ in range(iterations):
+            descent = self._in_space(self._in_frequency(residual) * damping)
+            gain = float(np.vdot(residual, descent))
+            if gain < 1e-20:
+                break
+            direction, before = descent + gain / before * direction, gain
+            change = self._times(direction, ridge)
+            step = gain / float(np.vdot(direction, change))
+            self.weights += step * direction
+            residual -= step * change
+
+    def _times(self, weights: np.ndarray, ridge: float) -> np.ndarray:
+        spectra = self._in_frequency(weights)
+        product = np.zeros_like(spectra)
+        _multiply(self._spectrum, _planar(spectra), product.reshape(len(product), -1))
+        return self._in_space(product) + ridge * self._ridge * weights
+
+    def _in_frequency(self, weights: np.ndarray) -> np.ndarray:
+        padded = np.zeros((len(weights), *self._period), np.float32)
+        padded[self._box] = weights
+        return fft.rfft2(padded)
+
+    def _in_space(self, spectra: np.ndarray) -> np.ndarray:
+        return fft.irfft2(spectra, self._period)[self._box]
+
+
+def _planar(spectra: np.ndarray) -> np.ndarray:
+    """Complex (channel, *frequencies) as (channel, real and imaginary, frequency), which vectorises."""
+    return np.ascontiguousarray(spectra.view(np.float32).reshape(len(spectra), -1, 2).transpose(0, 2, 1))
+
+
+@summing_kernel
+def _accumulate(x: np.ndarray, rate: float, spectrum: np.ndarray) -> None:
+    """The lower triangle of the running mean of x xᴴ, per frequency."""
+    for i in range(len(x)):
+        for j in range(i + 1):
+            real, imaginary = spectrum[i, j, 0], spectrum[i, j, 1]
+            a, b, c, d = x[i, 0], x[i, 1], x[j, 0], x[j, 1]
+            for f in range(len(real)):
+                real[f] += rate * (a[f] * c[f] + b[f] * d[f] - real[f])
+                imaginary[f] += rate * (b[f] * c[f] - a[f] * d[f] - imaginary[f])
+
+
+@summing_kernel
+def _multiply(spectrum: np.ndarray, x: np.ndarray, product: np.ndarray) -> None:
+    real, imaginary = np.empty(x.shape[2], np.float32), np.empty(x.shape[2], np.float32)
+    for i in range(len(x)):
+        real[:], imaginary[:] = 0, 0
+        for j in range(len(x)):
+            entry, sign = spectrum[max(i, j), min(i, j)], np.float32(1 if j <= i else -1)
+            a, b, c, d = entry[0], entry[1], x[j, 0], x[j, 1]
+            for f in range(len(real)):
+                real[f] += a[f] * c[f] - sign * b[f] * d[f]
+                imaginary[f] += a[f] * d[f] + sign * b[f] * c[f]
+        for f in range(len(real)):
+            product[i, f] = complex(real[f], imaginary[f])

@@ -1,0 +1,159 @@
+"""Clicks are constraints: the path runs through all of them, and follows the point that was clicked."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import parameters as P
+from ..base.progress import Reporter
+from ..base.settings import Point
+from ..models.target import Target
+from .confidence import beyond_noise, confidence
+from .constraints import Constraints
+from .detect import NEAR, Detector, clutter_limits, restudied
+from .follow import follow
+from .tracklet import Tracklet
+
+_CLICK_PRECISION = 2.5
+"""Pixels per axis. A click this near the centre means the centre; a large object allows a little more."""
+_FRAMES_TO_BEND = 4
+
+
+@dataclass(frozen=True)
+class Followed:
+    """One object after the coarse search."""
+
+    points: tuple[Point, ...]
+    targets: tuple[Target, ...]
+    """One per point."""
+    path: Tracklet
+
+    @property
+    def confidence(self) -> np.ndarray:
+        return confidence(self.path, [target.frame for target in self.targets])
+
+
+def follow_clicks(
+    detector: Detector,
+    points: tuple[Point, ...],
+    radius: np.ndarray | None,
+    constraints: Constraints,
+    reporter: Reporter,
+) -> Followed:
+    targets = detector.targets(points, radius, reporter.part(0, 0.1))
+    first = targets[0]
+    done = 0.8 if first.resolved else 0.6
+    path = join_clicks(targets, constraints, (), reporter.part(0.1, done))
+    near = NEAR[first.reader.ndim - 1]
+    if first.background is None and detector.meets_background(path, first.frame, near, clutter_limits(first)):
+        # The ground about the click was plain, but the path has met structure farther on.
+        targets = detector.targets(points, radius, reporter.part(done, done), static=True)
+        path, done = join_clicks(targets, constraints, (), reporter.part(done, 0.95)), 0.95
+    if (beyond_noise(path) > 0.5).sum() >= 8 and np.median(path.odds[path.seen]) < P.FAINT_ODDS:
+        targets = tuple(restudied(target, path) for target in targets)
+        path = join_clicks(targets, constraints, (), reporter.part(done, 1))
+    return Followed(points, targets, path)
+
+
+def join_clicks(
+    targets: Sequence[Target], constraints: Constraints, others: Sequence[Tracklet], reporter: Reporter
+) -> Tracklet:
+    """Outward from the first and last click; between two clicks from both, joined where that suits best."""
+    last = len(constraints.gaps)
+    clicks = [target.frame for target in targets]
+    legs = [(0, 0), (len(clicks) - 1, last)]
+    for index in range(len(clicks) - 1):
+        legs += [(index, clicks[index + 1]), (index + 1, clicks[index])]
+    done = np.cumsum([0] + [abs(stop - clicks[index]) + 1 for index, stop in legs])
+    path, after, *inner = (
+        follow(
+            targets[index],
+            stop,
+            constraints,
+            others,
+            reporter.part(done[leg] / done[-1], done[leg + 1] / done[-1]),
+        )
+        for leg, (index, stop) in enumerate(legs)
+    )
+    for (start, stop), forward, backward in zip(
+        itertools.pairwise(clicks), inner[::2], inner[1::2], strict=True
+    ):
+        leave, join = _best_join(forward, backward, start, stop, constraints)
+        path.take(forward, slice(start, leave + 1))
+        path.positions[leave + 1 : join] = forward.positions[leave]
+        path.take(backward, slice(join, stop))
+    path.take(after, slice(clicks[-1], None))
+    for click in clicks:
+        # A template matches its own frame whatever that holds, so the frames beside it must speak for it.
+        beside = [frame for frame in (click - 1, click + 1) if 0 <= frame <= last and path.seen[frame]]
+        path.odds[click] = min(path.odds[beside], default=0)
+    for stop, forward in zip(clicks[1:], inner[::2], strict=True):
+        if path.pose(stop).in_radii(forward.positions[stop] - path.positions[stop]) < 1:
+            path.odds[stop] = forward.odds[stop]
+    return path
+
+
+def _best_join(
+    forward: Tracklet, backward: Tracklet, start: int, stop: int, constraints: Constraints
+) -> tuple[int, int]:
+    """The last frame to take from `forward` and the first from `backward`; the object is unseen between."""
+    frames, clock = np.arange(start, stop + 1), constraints.clock
+    before = np.where(forward.seen[frames], np.cumsum(forward.gain[frames]), -np.inf)
+    after = np.where(backward.seen[frames], np.cumsum(backward.gain[frames][::-1])[::-1], -np.inf)
+    max_shift = np.inf if constraints.max_shift is None else constraints.max_shift
+    radius, best, most = forward.radius, (start, stop), -np.inf
+    lengths = np.unique(np.geomspace(1, stop - start, 96).round().astype(int))
+    for length in lengths:
+        leave, join = frames[:-length], frames[length:]
+        apart = np.abs(backward.positions[join] - forward.positions[leave])
+        joinable = (apart <= (clock[join] - clock[leave])[:, None] * max_shift + 0.5).all(axis=1)
+        cost = P.HIDING_COST * (length - 1) + P.USUAL_EVIDENCE * np.linalg.norm(apart / radius, axis=1)
+        scores = np.where(joinable, before[:-length] + after[length:] - cost, -np.inf)
+        if scores.max() > most:
+            best, most = (int(leave[scores.argmax()]), int(join[scores.argmax()])), scores.max()
+    return best
+
+
+def marks_a_point(click: Point, target: Target) -> bool:
+    """Whether a click is too far from the object's centre to mean it."""
+    return target.frame == click[0] and np.abs(click[1:] - target.pose.centre).max() > _precision(target)
+
+
+def _precision(target: Target) -> float:
+    return max(_CLICK_PRECISION, float(target.pose.radius.min()) / 4)
+
+
+def clicked_point(
+    centres: np.ndarray,
+    visible: np.ndarray,
+    found: Followed,
+    clicks: Sequence[Point],
+    constraints: Constraints,
+) -> np.ndarray:
+    """A click far from the centre marks another point, which turns and grows with the object."""
+    if not clicks:
+        return constraints.bridged(centres, visible) if visible.any() else centres
+    frames, places = [int(click[0]) for click in clicks], np.array([click[1:] for click in clicks])
+    clicked, path = np.isin(np.arange(len(centres)), frames), found.path
+    precision = _precision(found.targets[0])
+    offsets = np.zeros_like(centres)
+    for frame, click, target in zip(frames, clicks, found.targets, strict=True):
+        if marks_a_point(click, target):
+            centre = centres[frame] if visible[frame] else target.pose.centre
+            offsets[frame] = np.linalg.solve(path.pose(frame).axes, click[1:] - centre)
+    positions = centres
+    if offsets.any():
+        axes = np.array([path.pose(frame).axes for frame in range(len(centres))])
+        positions = centres + np.einsum("tij,tj->ti", axes, constraints.bridged(offsets, clicked))
+    # Where the data still disagrees with a click, the click wins, but only about its own frame.
+    misses = places - positions[frames]
+    offsets[frames] = misses * (np.abs(misses) > precision * visible[frames, None]).any(axis=1, keepdims=True)
+    untouched = (
+        np.convolve(clicked, np.ones(2 * _FRAMES_TO_BEND - 1))[_FRAMES_TO_BEND - 1 :][: len(clicked)] == 0
+    )
+    positions = positions + constraints.bridged(offsets * clicked[:, None], clicked | untouched)
+    return constraints.bridged(positions, visible | clicked)

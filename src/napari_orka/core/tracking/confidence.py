@@ -1,0 +1,60 @@
+"""Calibration: the probability that a position is on the object that was meant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage, special
+
+from ..base import parameters as P
+from .tracklet import Tracklet
+
+VISIBLE = 0.3
+"""An object is called visible from this confidence."""
+
+FEATURES = ("constant", "likeness", "absence from the background", "close calls", "rival")
+
+
+def confidence(path: Tracklet, clicks: Sequence[int]) -> np.ndarray:
+    """A logistic model of `features`, times the probability that anything is there at all."""
+    return np.asarray(presence(path) * special.expit(features(path, clicks) @ P.CONFIDENCE))
+
+
+def presence(path: Tracklet) -> np.ndarray:
+    return np.asarray(path.seen * special.expit((path.match - P.LEAST_MATCH) / 0.03) * beyond_noise(path))
+
+
+def features(path: Tracklet, clicks: Sequence[int]) -> np.ndarray:
+    """(T, n), in the order of `FEATURES`.
+
+    The match alone would mislead: a patch of background matches its own past better than an object does.
+    """
+    gradients, absence = (_smoothed(one, path.seen) for one in path.likeness.clip(-0.2, 1.2).T)
+    close_calls = special.expit(-path.margin) * path.seen
+    total = np.cumsum(close_calls)
+    since_click = np.min([np.abs(total - total[click]) for click in clicks], axis=0) + close_calls / 2
+    rival = (path.rival / np.maximum(path.match, P.LEAST_MATCH)).clip(0, 1.5)
+    columns = 1, gradients, absence, np.log1p(since_click), rival
+    return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _smoothed(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    total, weight = ndimage.gaussian_filter1d([values * known, 1.0 * known], 3, mode="constant")
+    return np.asarray(total / np.maximum(weight, 1e-9))
+
+
+def beyond_noise(path: Tracklet) -> np.ndarray:
+    """Test each stretch of the path against noise, since a search always returns a path."""
+    odds = np.where(path.seen, path.odds, -1.0).clip(-50, 50)
+    return np.asarray(special.expit(_carried(odds) + odds + _carried(odds[::-1])[::-1]))
+
+
+def _carried(odds: np.ndarray) -> np.ndarray:
+    """The log-odds of a two-state Markov chain before each frame, if it begins with no object."""
+    carried, switch = [math.log(P.RARE)], P.RARE
+    for value in odds[:-1].tolist():
+        ratio = math.exp(carried[-1] + value)
+        carried.append(math.log((ratio + switch) / (1 + switch * ratio)))
+    return np.array(carried)

@@ -1,0 +1,146 @@
+"""Where the search looks in each frame, and when something beyond its gates is taken for the lost object."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base import parameters as P
+from ..models.likelihood import Likelihood
+from ..models.observations import Observations
+from ..models.pose import Pose
+from ..models.target import Target
+from .beam import Beam
+from .neighbours import Neighbours
+
+_EVERY = 4
+"""An object that stays lost is looked for beyond its gates on one frame in so many, to save time."""
+_GOLDEN_ANGLE = 2.4
+
+
+class Lookout:
+    """It remembers where the object was last surely seen, and what looked like it there."""
+
+    def __init__(self, target: Target, likelihood: Likelihood, beam: Beam) -> None:
+        self._target, self._likelihood, self._beam = target, likelihood, beam
+        self._shape = np.array(target.reader.shape)
+        around = self._around(target.frame, target.pose, self._wide_reach(target.pose))
+        self.neighbours = Neighbours(around, target.pose)
+        self.sure_pose, self._sure_frame, self._sure_place = target.pose, target.frame, target.pose.centre
+        self._since_sure = self._outlined = 0.0
+        self._good_frames, self._poor_frames = P.SURE_FRAMES, 0
+
+    def observe(self, frame: int, gap: float, pose: Pose) -> Observations | None:
+        """Look within the gates. If nothing there is convincing, try other angles, and then far and wide."""
+        beam = self._beam
+        self._since_sure += gap
+        low, high = beam.bounds()
+        pose = pose.at(np.rint((low + high) / 2))
+        best, seen = self._within(frame, pose, (high - low + 1) / 2)
+        self._poor_frames = self._poor_frames + 1 if best < P.GOOD_MATCH else 0
+        self._good_frames *= not self._poor_frames
+        if (
+            seen is None
+            or not self._poor_frames
+            or (self._poor_frames > _EVERY and self._poor_frames % _EVERY)
+        ):
+            return seen
+        if self._target.textured and beam.missed[0] <= P.COAST_FRAMES:
+            upright = best
+            for side in (1, -1):
+                for turns in range(1, 5):
+                    turned = Pose(pose.centre, pose.radius, pose.angle + side * turns * P.TURN[0])
+                    match, other = self._within(frame, turned, (high - low + 1) / 2, P.TURN[1] * turns**0.5)
+                    # A long object matches badly at a wrong angle, so all are tried. A round one does not.
+                    if other is None or (match < upright and not pose.is_long):
+                        break
+                    best, seen = max(best, match), seen.joined(other).thinned(pose)
+        if best < (least := self._least_match(pose)) < P.BEST_MATCH:
+            far = self._far_and_wide(frame, pose)
+            is_new = pose.in_radii(far.place[:, None] - seen.place).min(axis=1, initial=1) > 0.5
+            seen = seen.joined(far.select(is_new & (far.match > P.LOOK_ALIKE * least)))
+        return seen
+
+    def recognised(self, frame: int, pose: Pose, seen: Observations, inside: np.ndarray) -> np.ndarray:
+        """Which observation, of those not `inside` the best hypothesis's gate, can be told to be the object.
+
+        Nothing like it may have been within its reach while the object was still elsewhere.
+        """
+        found = np.zeros(len(seen.match), bool)
+        if not self._poor_frames:
+            return found
+        reach = self._beam.gate * self._since_sure
+        least = max(self._least_match(pose), seen.match[inside].max(initial=0) + P.RIVAL_MARGIN)
+        hopeful = np.flatnonzero((seen.match > least) & ~inside)
+        for index in hopeful[np.argsort(-seen.match[hopeful])][:2]:
+            there, match = Pose(seen.place[index], pose.radius, seen.angle[index]), seen.match[index]
+            is_too_far = (np.abs(there.centre - self._sure_place) > reach + there.extent).any()
+            rival = (
+                match if is_too_far and self._beam.has_left(there)[0] else self._double(frame, there, reach)
+            )
+            if rival < P.LOOK_ALIKE * match:
+                found[index] = True
+                break
+            self.neighbours.note_rival(rival)
+        return found
+
+    def learn(self, frame: int, pose: Pose, seen: Observations, index: int) -> None:
+        """The best hypothesis has taken an observation, where the object has `pose`."""
+        self._good_frames += 1
+        if seen.match[index] > P.GOOD_MATCH and self._good_frames > P.SURE_FRAMES:
+            self.sure_pose, self._sure_frame, self._sure_place = pose, frame, seen.place[index]
+            self._since_sure = 0.0
+            self._outlined += P.QUICK_RATE * (self._likelihood.outlined - self._outlined)
+            apart = pose.in_radii(seen.place - seen.place[index]) > P.APART
+            self.neighbours.note_rival(seen.match[apart].max(initial=0))
+
+    def _within(
+        self, frame: int, pose: Pose, half: np.ndarray, loss: float = 0.0
+    ) -> tuple[float, Observations | None]:
+        """What is in the upright box of `half` about `pose`, and the best match in the first gate."""
+        reach = np.sqrt((pose.axes / pose.radius**2).T ** 2 @ half**2)
+        if (seen := self._likelihood.observe(frame, pose, np.maximum(reach, P.APART))) is None:
+            return 0.0, None
+        seen = seen._replace(match=seen.match - loss)
+        return seen.match[self._beam.inside(seen, pose)[0]].max(initial=0), seen
+
+    def _far_and_wide(self, frame: int, pose: Pose) -> Observations:
+        is_blind = abs(frame - self._target.frame) <= 2 or self._beam.missed[0] > 3
+        reach = self._wide_reach(pose, 2 if is_blind else 1)
+        if self.neighbours.rival > P.GOOD_MATCH:
+            reach = np.minimum(reach, (self._beam.gate * self._since_sure).max() / pose.radius + P.APART)
+        # A long object may have turned any way since, so each look is at another angle.
+        turns = (
+            self._poor_frames // _EVERY * (self._target.textured and pose.is_long and self._outlined > 0.5)
+        )
+        return self._around(frame, Pose(pose.centre, pose.radius, pose.angle + _GOLDEN_ANGLE * turns), reach)
+
+    def _least_match(self, pose: Pose) -> float:
+        """After a short absence the object is known by its place too; after a long one, by its looks."""
+        has_left = bool(self._beam.has_left(pose)[0])
+        least = P.RESUME_MATCH[has_left or self._beam.is_strict]
+        # Where there have been look-alikes, more of them may come in over the border.
+        rival = self.neighbours.best_rival + P.RIVAL_MARGIN if has_left else self.neighbours.rival
+        distinct = max(least, rival + P.RIVAL_MARGIN)
+        is_short = self._since_sure <= 10 and not has_left
+        return min(distinct, max(least, P.GOOD_MATCH)) if is_short else distinct
+
+    def _double(self, frame: int, pose: Pose, reach: np.ndarray) -> float:
+        """The best match of anything else near `pose` on the last sure frame that may have come here."""
+        around = np.minimum(P.APART + reach.max() / 2 / pose.radius, self._wide_reach(pose))
+        before, now = (self._around(one, pose, around) for one in (self._sure_frame, frame))
+        # A look-alike that is still to be seen, nearer to where it was, is accounted for.
+        moved = pose.in_radii(before.place[:, None] - now.place)
+        stayed = moved < pose.in_radii(before.place - pose.centre)[:, None] / 2
+        stayed &= now.match > P.LOOK_ALIKE * before.match[:, None]
+        stayed &= pose.in_radii(now.place - pose.centre) > 1
+        is_other = pose.in_radii(before.place - self._sure_place) > P.APART
+        return float(before.match[is_other & ~stayed.any(axis=1)].max(initial=0))
+
+    def _around(self, frame: int, pose: Pose, reach: np.ndarray) -> Observations:
+        return self._likelihood.observe(frame, pose, reach) or Observations.none(len(reach))
+
+    def _wide_reach(self, pose: Pose, factor: float = 1) -> np.ndarray:
+        ndim = len(self._shape)
+        size = pose.radius if ndim == 3 else max(pose.size, P.RESOLVED_RADIUS)
+        ends = self._shape.max() if self._target.textured else self._shape
+        return np.asarray(np.minimum(factor * P.WIDE_REACH[ndim - 1] * size, ends) / pose.radius)

@@ -1,0 +1,71 @@
+"""The look-alikes about an object. What was there beside the object cannot later be the object."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import parameters as P
+from ..models.observations import Observations
+from ..models.pose import Pose
+from .beam import IDS_PER_FRAME, Beam
+
+_MOST_MISSED = 2
+
+
+class _Tracklets(NamedTuple):
+    place: np.ndarray
+    match: np.ndarray
+    first_id: np.ndarray
+    """Of the observation that began it."""
+    missed: np.ndarray
+
+
+class Neighbours:
+    """Links every good observation to the nearest of the frame before."""
+
+    def __init__(self, seen: Observations, pose: Pose) -> None:
+        others = seen.select(pose.in_radii(seen.place - pose.centre) > P.APART)
+        count = len(others.match)
+        self._tracklets = _Tracklets(others.place, others.match, np.arange(count), np.zeros(count))
+        self._first_ids = {-1: -1}
+        self.rival = self.best_rival = float(others.match.max(initial=0))
+        """The best match of anything that is known not to be the object: lately, and ever."""
+
+    def note_rival(self, match: float) -> None:
+        self.rival = max(self.rival * P.MEMORY, float(match))
+        self.best_rival = max(self.best_rival, self.rival)
+
+    def advance(self, seen: Observations, pose: Pose, beam: Beam) -> np.ndarray:
+        """Per hypothesis and observation, whether it belongs to a neighbour of that hypothesis."""
+        old, count = self._tracklets, len(seen.match)
+        ids = beam.step * IDS_PER_FRAME + np.arange(count)
+        first_ids, waiting = ids.copy(), old.missed < _MOST_MISSED
+        taken = np.zeros((len(beam.score), count), bool)
+        if count and len(old.match):
+            between = pose.in_radii(seen.place[:, None] - old.place)
+            nearest, distance = between.argmin(axis=1), between.min(axis=1)
+            goes_on = (between.argmin(axis=0)[nearest] == np.arange(count)) & (distance < 1)
+            goes_on &= seen.match < old.match[nearest] + 1 - P.GOOD_MATCH
+            first_ids[goes_on], waiting[nearest[goes_on]] = old.first_id[nearest[goes_on]], False
+            own_ids = np.array([self._first_ids[one] for one in beam.last_id.tolist()])
+            coexisted = (first_ids != own_ids[:, None]) & (
+                first_ids // IDS_PER_FRAME <= (beam.last_id[:, None] // IDS_PER_FRAME - _MOST_MISSED).clip(0)
+            )
+            own = np.minimum(
+                *(pose.in_radii(seen.place - one[:, None]) for one in (beam.expected, beam.last))
+            )
+            taken = goes_on & coexisted & (own > distance + P.NEIGHBOUR_LEAD)
+        self._first_ids = {one: self._first_ids[one] for one in beam.last_id.tolist()} | dict(
+            zip(ids.tolist(), first_ids.tolist(), strict=True)
+        )
+        new, old = (
+            _Tracklets(seen.place, seen.match, first_ids, np.zeros(count)),
+            old._replace(missed=old.missed + 1),
+        )
+        good = seen.match > 0.5
+        self._tracklets = _Tracklets(
+            *(np.concatenate([a[good], b[waiting]]) for a, b in zip(new, old, strict=True))
+        )
+        return taken

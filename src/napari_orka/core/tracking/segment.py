@@ -1,0 +1,102 @@
+"""The outline in every frame, at the data's full resolution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from ..base import parameters as P
+from ..base.outlines import Outlines
+from ..base.progress import Reporter
+from ..image.background import Background
+from ..image.warp import warp
+from ..models.outline import Grid, outline
+from ..models.pose import aligned_crop
+from ..models.target import Target
+from ..orka.appearance import solve_appearance
+from .constraints import Constraints
+from .tracklet import Tracklet
+
+_SPOT_FRAMES = 256
+
+
+def outlines(
+    target: Target,
+    path: Tracklet,
+    others: Sequence[Tracklet],
+    background: Background | None,
+    constraints: Constraints,
+    reporter: Reporter,
+) -> Outlines:
+    """`path` follows the object's centre. Where the odds do not close an outline, it tends to the ellipse."""
+    reader, frames, masks = target.reader, np.flatnonzero(path.seen), {}
+    samples = 1.6 * P.OUTLINE_SAMPLES[reader.ndim - 1]
+    sure = (
+        ndimage.uniform_filter1d(path.outlined[frames], 15)
+        if target.resolved and len(frames)
+        else np.ones(len(frames))
+    )
+    batch = 1 if target.resolved else _SPOT_FRAMES
+    for start in range(0, len(frames), batch):
+        reporter.report(start / len(frames))
+        part = frames[start : start + batch].tolist()
+        grids = [Grid.about(path.pose(frame), samples) for frame in part]
+        pictures = np.array(
+            [
+                aligned_crop(
+                    reader,
+                    frame,
+                    grid.pose.centre,
+                    np.diag(grid.spacing),
+                    grid.size,
+                    None if target.resolved else background,
+                )[-reader.channels :]
+                for frame, grid in zip(part, grids, strict=True)
+            ]
+        )
+        if not target.resolved:
+            # One frame of a spot is mostly noise, and its shape changes slowly: its outline is that of U.
+            pictures = np.where(
+                np.isnan(pictures),
+                np.nan,
+                solve_appearance(pictures, constraints.mu, np.diff(constraints.clock[part])),
+            )
+        for row, (frame, grid, values) in enumerate(zip(part, grids, pictures, strict=True)):
+            inside = grid.distance < (0.9 if target.resolved else 0.7)
+            prior = P.ELLIPSE_PRIOR * (1 - min(2 * sure[start + row], 1)) * (1 - grid.distance)
+            for other in others:
+                if other.seen[frame] and grid.pose.in_radii(other.positions[frame] - grid.pose.centre) > 0.5:
+                    prior = prior - 20 * (grid.distance_from(other.pose(frame)) < grid.distance)
+            odds = grid.odds(values)
+            mask = outline(odds, values, grid, prior)[0]
+            if mask.sum() < 0.2 * (inside & ~np.isnan(values[0])).sum() or not mask.any():
+                mask = grid.distance <= 1
+            masks[frame] = _in_pixels(mask, grid, reader.shape)
+    return Outlines.of(reader.count, reader.ndim, masks)
+
+
+def ellipses(path: Tracklet, shape: tuple[int, ...]) -> Outlines:
+    """The outlines of a path that was saved without any."""
+    masks = {}
+    for frame in np.flatnonzero(path.seen).tolist():
+        pose = path.pose(frame)
+        low, high = _box(pose.centre, pose.extent, shape)
+        places = np.moveaxis(np.indices(high - low), 0, -1) + low
+        masks[frame] = low, pose.in_radii(places - pose.centre) <= 1
+    return Outlines.of(len(path.seen), len(shape), masks)
+
+
+def _in_pixels(mask: np.ndarray, grid: Grid, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    used = np.argwhere(mask) - grid.half
+    low, high = _box(grid.pose.centre, (np.abs(used).max(axis=0, initial=0) + 1) * grid.spacing, shape)
+    centre = ((low + high - 1) / 2 - grid.pose.centre) / grid.spacing + grid.half
+    smooth = ndimage.gaussian_filter(mask.astype(np.float32), 0.6 * (grid.spacing > 1.5))
+    pixels = np.nan_to_num(warp(smooth[None], centre, np.diag(1 / grid.spacing), (high - low).tolist())[0])
+    return low, pixels >= min(0.5, pixels.max())
+
+
+def _box(centre: np.ndarray, half: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    low = np.floor(centre - half).astype(int).clip(0, np.subtract(shape, 1))
+    return low, (np.ceil(centre + half).astype(int) + 1).clip(low + 1, shape)

@@ -1,0 +1,1 @@
+"""A module per format that is read. `io.reading` chooses among them."""

@@ -1,0 +1,173 @@
+"""Faults of cameras, objects that change, leave or divide, and settings that do not suit the data."""
+
+import numpy as np
+import pytest
+from scenes import (
+    PATH,
+    SEEDS,
+    SHAPE,
+    SPOT,
+    assert_follows,
+    blob,
+    click,
+    counts,
+    disc,
+    event,
+    line,
+    misses,
+    mottle,
+    noisy,
+    scaled,
+    squared_distance,
+    sway,
+    weave,
+)
+
+from napari_orka import track
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+SEVERAL_SEEDS = pytest.mark.parametrize("seed", range(3))
+
+
+def follow(data, *clicks, max_shift=None, **options):
+    return track(data, max_shift, seeds=[list(clicks)] if clicks else None, **options).objects[0]
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize(
+    ("offset", "value"), [((0, 2), 4000), ((2, 2), 400), ((-4, 0), 60_000), ((0, -3), 300)]
+)
+def test_a_hot_pixel_beside_the_click_is_not_the_object(offset, value, seed):
+    data = counts(30 + SPOT, seed)
+    data[:, *np.rint(PATH[8] + offset).astype(int)] = value
+    assert_follows(follow(data, *SEEDS), PATH, 0.25)
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("clicks", [SEEDS, []], ids=["clicked", "unclicked"])
+@pytest.mark.parametrize("track_of_ray", [[(1, 2)], [(1, 2), (1, 3)], [(9, 9), (10, 10), (11, 11)]], ids=len)
+def test_a_cosmic_ray_is_not_the_object(track_of_ray, clicks, seed):
+    data = counts(30 + SPOT, seed)
+    for offset in track_of_ray:
+        data[8, *np.rint(PATH[8] + offset).astype(int)] = 20_000
+    assert_follows(follow(data, *clicks), PATH, 0.3)
+
+
+@pytest.mark.parametrize("clicked", [True, False])
+def test_an_object_of_one_pixel_is_not_taken_for_a_cosmic_ray(clicked):
+    path = np.rint(PATH)
+    data = noisy(50.0 * (squared_distance(SHAPE, path) == 0), 1)
+    assert_follows(follow(data, *[click(path, 8)] * clicked), path, 0.15)
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("frame", [0, 59])
+def test_a_textured_disc_that_grows_threefold_over_a_moving_ground(frame, seed):
+    shape, path, radii = (160, 176), sway(60, (80, 88), (24, 30), 50), np.linspace(12, 36, 60)
+    ground = 100 + 20 * weave(shape, line(60, (0, 0), (45, -70)), (9, 30), seed)
+    y, x = np.indices(shape)[:, None] - path.T[..., None, None]
+    skin = mottle((81, 81), 4, seed)[
+        *(np.rint(one / radii[:, None, None] * 36).clip(-40, 40).astype(int) + 40 for one in (y, x))
+    ]
+    inside = np.hypot(y, x) < radii[:, None, None]
+    data = noisy(np.where(inside, 120 + 30 * skin, ground), 4, seed)
+    found = follow(data, (frame, *path[frame]), radius=radii[frame])
+    assert found.visible.all()
+    assert np.all(misses(found, path) < radii / 5)
+    assert found.radii.mean(axis=1) == pytest.approx(radii, rel=0.2)
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("max_shift", [3, None])
+def test_a_lone_spot_that_leaves_is_found_again_along_the_edge(max_shift, seed):
+    depth = np.abs(np.linspace(-1, 1, 80)) * 60 - 30
+    path = np.transpose([np.interp(np.arange(80), (20, 60), (25, 65)), depth])
+    found = follow(counts(30 + 60 * blob((96, 64), path), seed), click(path, 4), max_shift=max_shift)
+    assert_follows(found, path, 0.25, depth > 3)
+    assert not found.visible[depth < -4].any()
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("ground", [0, 10], ids=["flat", "mottled"])
+def test_too_small_a_max_shift_hides_frames_and_names_one_that_is_enough(ground, seed):
+    shape, path = (96, 96), sway(40, (48, 48), (30, 34), 26)
+    data, step = (
+        counts(60 + 60 * blob(shape, path) + ground * mottle(shape), seed),
+        np.abs(np.diff(path, axis=0)).max(),
+    )
+    with pytest.warns(UserWarning, match="Object 1 .*max_shift to") as caught:
+        found = follow(data, click(path, 7), max_shift=step / 2)
+    assert misses(found, path)[found.visible].max() < 1.5
+    named = float(str(caught[0].message).split("max_shift to ")[1].split(",")[0])
+    assert step <= named < 2 * step
+    assert_follows(follow(data, click(path, 7), max_shift=named), path, 0.3)
+
+
+@pytest.mark.parametrize("start", [30.0, 30.3])
+def test_a_narrow_line_on_a_high_background_has_no_bias_on_the_grid(start):
+    path = line(40, start, start + 2)
+    light = 1000 + 100 * blob((64,), path, 1)
+    errors = [follow(noisy(light, 3, seed), click(path, 20)).positions - path for seed in range(24)]
+    assert np.abs(np.mean(errors, axis=0)).max() < 0.03
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("skew", [0, 0.8], ids=["zero phase", "one deep lobe"])
+def test_one_click_carries_a_horizon_over_a_fault_by_the_layers_about_it(skew, seed):
+    path = sway(80, (80,), (4,), 60) - 19 * (np.arange(80) >= 45)[:, None]
+    layers = [(0, 1), (15, 1), (-13, -0.8), (27, -1.2), (-24, 0.6), (-33, -1)]
+    section = sum(gain * event(150, path + depth, 9) for depth, gain in layers)
+    found = follow(noisy(section - skew * np.roll(section, 4, axis=1), 0.08, seed), click(path, 15))
+    peak = path + np.median(found.positions - path).clip(-skew, skew)
+    assert_follows(found, peak, 0.4, np.abs(np.arange(80) - 44.5) > 2)
+
+
+@SEVERAL_SEEDS
+def test_the_largest_move_is_measured_however_far_it_is(seed):
+    shape, path = (120, 320), np.transpose([20 + 1.6 * (np.arange(12) - 6) ** 2, 15 + 26.0 * np.arange(12)])
+    found = follow(counts(30 + 90 * blob(shape, path, 2.5), seed), click(path, 4))
+    assert_follows(found, path, 0.2)
+    steps = np.abs(np.diff(path, axis=0)).max(axis=0)
+    assert np.all((steps <= found.max_shift) & (found.max_shift < 1.2 * steps))
+
+
+@SEVERAL_SEEDS
+def test_a_cell_that_leaves_is_not_replaced_by_a_neighbour_or_a_newcomer(seed):
+    shape = (110, 130)
+    leaver, stayer, newcomer = (
+        line(50, (40, 70), (40, 190)),
+        sway(50, (72, 100), (3, 4)),
+        line(50, (25, 220), (30, 90)),
+    )
+    cells = sum(
+        disc(shape, path, 11) * (60 + 8 * weave(shape, path, (7, 14), index))
+        for index, path in enumerate([leaver, stayer, newcomer])
+    )
+    found = follow(counts(20 + cells, seed), click(leaver, 3))
+    assert_follows(found, leaver, 0.6, leaver[:, 1] < 116)
+    assert not found.visible[leaver[:, 1] > 143].any()
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("frame", [3, 36], ids=["on the mother", "on a daughter"])
+def test_a_dividing_cell_is_followed_within_its_family(frame, seed):
+    shape, centre, born = (110, 130), sway(40, (45, 65), (3, 4)), np.arange(40) >= 20
+    apart = (born * (9 + 0.6 * (np.arange(40) - 20)))[:, None] * (0, 1)
+    daughters = [centre + apart, centre - apart]
+    family = scaled(disc(shape, centre, 13), ~born) + scaled(
+        sum(disc(shape, one, 8.5) for one in daughters), born
+    )
+    data = counts(20 + 60 * (family + disc(shape, np.add(centre[::-1], (34, 0)), 13)), seed)
+    found = follow(data, click(daughters[0], frame))
+    assert found.visible.mean() > 0.9
+    miss = min((misses(found, one) for one in daughters[: 1 + (frame < 20)]), key=np.sum)
+    assert miss[found.visible].max() < 8.5  # inside one daughter, also while the two still touch
+    assert miss[:10].max() < 1
+    assert miss[30:].max() < 1
+
+
+@SEVERAL_SEEDS
+def test_a_line_that_fades_and_quickly_brightens_again(seed):
+    path, gains = line(90, 20, 70), np.interp(np.arange(90), (20, 55, 60, 66), (1, 0.04, 0.04, 0.8))
+    assert_follows(follow(noisy(scaled(blob((96,), path), gains), 0.005, seed), click(path, 5)), path, 0.2)
