@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from tasks import timed
 
 from napari_orka import multiresolution_orka, orka
-from napari_orka.core.errors import TooLargeError
+from napari_orka.core.base.errors import TooLargeError
 from napari_orka.core.synthetic import gaussian
 
 MU = 100

@@ -1,0 +1,191 @@
+"""Fit one of the two small models in core/base/parameters.py to suites of labelled recordings.
+
+    uv run python benchmarks/fit.py confidence SUITE... [--seed N ...]
+    uv run python benchmarks/fit.py region SUITE...
+
+recordings.py describes a suite. Suites count equally, and so do the recordings within one. The table of
+calibration is cross-validated: each recording's frames are judged by a model fitted to the other recordings.
+"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from itertools import chain, pairwise
+from pathlib import Path
+
+import numpy as np
+from recordings import Trial, recordings
+from scipy import optimize, special
+
+from napari_orka.core.base import parameters as P
+from napari_orka.core.base.progress import SILENT
+from napari_orka.core.image.reader import Reader
+from napari_orka.core.models import region
+from napari_orka.core.models.pose import Pose
+from napari_orka.core.tracking.clicks import follow_clicks
+from napari_orka.core.tracking.confidence import FEATURES, features, presence
+from napari_orka.core.tracking.constraints import Constraints
+from napari_orka.core.tracking.detect import Detector
+from napari_orka.core.tracking.link import associate
+
+CLICKS = 120
+"""Per suite."""
+MARGIN = 3
+RIDGE = 3e-4
+BANDS = (0, 0.3, 0.6, 0.8, 0.9, 0.97, 1)
+
+
+def samples(folder: Path, seed: int) -> np.ndarray:
+    """A row per frame on which the search saw something and the labels tell: its features, and 1 if right."""
+    trial = Trial.of(folder, seed)
+    settings = trial.settings
+    frames = settings.frames_of(trial.arrays["data"])
+    detector, constraints = (
+        Detector(Reader(frames, despikes=True), settings),
+        Constraints.of(frames, settings),
+    )
+    followed = {
+        index: follow_clicks(detector, points, settings.radius_of(index, frames.ndim), constraints, SILENT)
+        for index, points in enumerate(settings.seeds)
+    }
+    associate(followed, {}, constraints, SILENT)
+    verdicts, rows = trial.verdicts(np.array([one.path.positions for one in followed.values()])), []
+    for one, verdict in zip(followed.values(), verdicts, strict=True):
+        columns = features(one.path, [one.targets[0].frame])
+        rows.append(np.c_[columns, verdict][(presence(one.path) > 0.5) & np.isfinite(verdict)])
+    return np.concatenate(rows)
+
+
+def fit(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Logistic regression, with a ridge on the standardised weights."""
+    columns, right, weights = rows[:, :-1], rows[:, -1], weights / weights.sum()
+    ridge = RIDGE * (weights @ (columns - weights @ columns) ** 2)
+
+    def loss(model: np.ndarray) -> tuple[float, np.ndarray]:
+        odds = columns @ model
+        value = weights @ (np.logaddexp(0, odds) - right * odds) + ridge @ model**2 / 2
+        return value, weights * (special.expit(odds) - right) @ columns + ridge * model
+
+    return optimize.minimize(loss, np.zeros(columns.shape[1]), jac=True, tol=1e-8).x
+
+
+def fit_confidence(shares: dict[Path, float], seeds: list[int]) -> None:
+    with ProcessPoolExecutor() as pool:
+        jobs = [[pool.submit(samples, folder, seed) for seed in seeds] for folder in shares]
+        parts = [np.concatenate([job.result() for job in row]) for row in jobs]
+    sizes = np.array([len(part) for part in parts])
+    rows, source = np.concatenate(parts), np.repeat(np.arange(len(parts)), sizes)
+    weights = np.array(list(shares.values()))[source] / sizes[source]
+    print("CONFIDENCE =", tuple(fit(rows, weights).round(2).tolist()), "  #", ", ".join(FEATURES))
+    if len(parts) > 1:
+        stated = np.concatenate(
+            [
+                special.expit(part[:, :-1] @ fit(rows[source != index], weights[source != index]))
+                for index, part in enumerate(parts)
+            ]
+        )
+        print("\n| Confidence | Share of frames | Mean confidence | Right |\n|---|---|---|---|")
+        for low, high in pairwise(BANDS):
+            if (band := weights * ((low < stated) & (stated <= high))).any():
+                means = (
+                    band.sum() / weights.sum(),
+                    band @ stated / band.sum(),
+                    band @ rows[:, -1] / band.sum(),
+                )
+                print(f"| {low} to {high} |", " | ".join(f"{one:.3f}" for one in means), "|")
+
+
+def quality(pose: Pose, arrays: dict[str, np.ndarray], index: int, frame: int) -> float:
+    """About the intersection over union of a region's ellipse with the labelled object."""
+    centre = arrays["truth"][index, frame]
+    if "masks" in arrays:
+        pixels = np.argwhere(arrays["masks"][frame] == index + 1)
+        shared = np.count_nonzero(pose.in_radii(pixels - pose.centre) < 1)
+        return shared / (np.pi * pose.size**2 + len(pixels) - shared)
+    if "half" in arrays:
+        half = arrays["half"][index, frame]
+        sides = np.minimum(
+            half + pose.extent - np.abs(pose.centre - centre), 2 * np.minimum(half, pose.extent)
+        )
+        shared = sides.clip(0).prod()
+        return shared / (4 * half.prod() + 4 * pose.extent.prod() - shared)
+    radius = float(arrays["radius"])
+    return 0.7 * (
+        0.6 < pose.radius.max() / radius < 1.8 and np.linalg.norm(pose.centre - centre) < 0.7 * radius
+    )
+
+
+def choices(folder: Path, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For `count` random clicks, the features and the quality of each region.
+
+    The first row of each stands for taking no region.
+    """
+    trial, rng, found = Trial.of(folder, 0), np.random.default_rng(0), []
+    arrays, reader = trial.arrays, Reader(trial.settings.frames_of(trial.arrays["data"]), despikes=True)
+    labelled = np.isfinite(arrays["truth"][..., 0])
+    if "masks" in arrays:
+        labelled &= np.transpose(
+            [np.isin(np.arange(len(labelled)) + 1, one[::4, ::4]) for one in arrays["masks"]]
+        )
+    for index, frame in rng.choice(np.argwhere(labelled), count).tolist():
+        click = arrays["truth"][index, frame]
+        if "masks" in arrays and len(found) % 3 == 0:  # some users click near the rim
+            click = (click + 2 * rng.choice(np.argwhere(arrays["masks"][frame] == index + 1))) / 3
+        click = np.rint(click).clip(0, np.subtract(reader.shape, 1))
+        options = region.regions(reader, None, frame, click, np.ones(2))
+        disc = Pose(click, np.full(2, P.FRAME_SHARE * np.sqrt(np.prod(reader.shape))))
+        qualities = np.array(
+            [quality(pose, arrays, index, frame) for pose in (disc, *(one.pose for one in options))]
+        )
+        # A region that is plainly wrong is worse than none.
+        qualities[0] = max(qualities[0], 0.3)
+        columns = np.array([np.zeros(len(region.FEATURES)), *(one.features for one in options)])
+        found.append((columns, qualities))
+    return found
+
+
+def fit_region(shares: dict[Path, float]) -> None:
+    """A conditional logit: each click picks among its regions. Only pictures of objects with a size count."""
+    sized = [
+        folder
+        for folder in shares
+        if any((folder / f"{name}.npy").exists() for name in ("masks", "half", "radius"))
+    ]
+    with ProcessPoolExecutor() as pool:
+        parts = list(pool.map(choices, sized, [round(CLICKS * shares[folder]) for folder in sized]))
+
+    def loss(model: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = model @ model / 10, model / 5
+        for columns, qualities in chain(*parts):
+            # A choice costs as much as it is worse than the best (a softmax margin).
+            odds, best = (
+                columns @ model + MARGIN * (qualities.max() - qualities),
+                qualities > qualities.max() - 0.1,
+            )
+            value += special.logsumexp(odds) - special.logsumexp(odds[best])
+            slope += special.softmax(odds) @ columns - special.softmax(odds[best]) @ columns[best]
+        return value, slope
+
+    model = optimize.minimize(loss, np.zeros(len(region.FEATURES)), jac=True).x
+    print("REGION_SCORE =", tuple(model.round(2).tolist()), "  #", ", ".join(region.FEATURES))
+    for folder, part in zip(sized, parts, strict=True):
+        chosen, best = np.mean(
+            [(one[(columns @ model).argmax()], one.max()) for columns, one in part], axis=0
+        )
+        print(f"{folder.name}: quality {chosen:.2f} of {best:.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("model", choices=["confidence", "region"])
+    parser.add_argument("suites", nargs="+", type=Path, metavar="SUITE")
+    parser.add_argument("--seed", nargs="+", type=int, default=[0, 1, 2])
+    args = parser.parse_args()
+    shares = {folder: 1 / len(recordings(suite)) for suite in args.suites for folder in recordings(suite)}
+    if args.model == "region":
+        fit_region(shares)
+    else:
+        fit_confidence(shares, args.seed)
+
+
+if __name__ == "__main__":
+    main()
