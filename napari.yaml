@@ -18,9 +18,15 @@ contributions:
     - id: napari-orka.write_image
       title: Save a calibrated stack
       python_name: napari_orka.plugin.writer:write_image
+    - id: napari-orka.write_labels
+      title: Save calibrated labels
+      python_name: napari_orka.plugin.writer:write_labels
     - id: napari-orka.microscopy_movie
       title: Generate a microscopy movie
       python_name: napari_orka.plugin.samples:microscopy_movie
+    - id: napari-orka.dividing_nuclei
+      title: Generate dividing nuclei
+      python_name: napari_orka.plugin.samples:dividing_nuclei
     - id: napari-orka.drifting_stack
       title: Generate a drifting stack
       python_name: napari_orka.plugin.samples:drifting_stack
@@ -56,8 +62,13 @@ contributions:
       display_name: calibrated stack
       layer_types: [image]
       filename_extensions: [.ome.tif, .ome.tiff, .sgy, .segy]
+    - command: napari-orka.write_labels
+      display_name: calibrated labels or result
+      layer_types: [labels]
+      filename_extensions: [.ome.tif, .ome.tiff, .orka]
   sample_data:
     - {key: microscopy_movie, display_name: Microscopy movie, command: napari-orka.microscopy_movie}
+    - {key: dividing_nuclei, display_name: Dividing nuclei, command: napari-orka.dividing_nuclei}
     - {key: drifting_stack, display_name: Drifting stack, command: napari-orka.drifting_stack}
     - {key: kymograph, display_name: Kymograph, command: napari-orka.kymograph}
     - {key: seismic_gather, display_name: Seismic gather, command: napari-orka.seismic_gather}
