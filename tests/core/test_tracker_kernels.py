@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 
 from napari_orka import orka, track
 from napari_orka.core.base import parameters
-from napari_orka.core.image import filters, matching, tube
+from napari_orka.core.image import filters, masks, matching, tube
 from napari_orka.core.image.gradients import oriented_gradients
 from napari_orka.core.image.peaks import maxima
 from napari_orka.core.image.thinning import despike, thin_out
@@ -17,10 +17,18 @@ from napari_orka.core.image.tiles import TileStore
 from napari_orka.core.image.warp import rotation, warp
 from napari_orka.core.models import motion, odds, template, whitened
 from napari_orka.core.models.smoothness import Smoothness
+from napari_orka.core.models.target import pooled
 from napari_orka.core.tracking.confidence import beyond_noise
 from napari_orka.core.tracking.tracklet import Tracklet
 
-SHAPES = [((23,), (7,)), ((12, 15), (5, 7)), ((6, 8, 9), (3, 5, 3)), ((5, 5), (5, 5))]
+SHAPES = [
+    ((23,), (7,)),
+    ((33, 34), (30, 31)),
+    ((40, 41), (3, 5)),
+    ((12, 15), (5, 7)),
+    ((6, 8, 9), (3, 5, 3)),
+    ((5, 5), (5, 5)),
+]
 
 
 def random_picture(rng, shape, missing=0.0):
@@ -94,7 +102,7 @@ def test_oriented_gradients_equal_votes_cast_one_by_one(channels):
 
 def test_histogram_bins_equal_their_formula():
     values = 3 * random_picture(np.random.default_rng(14), (3, 200), 0.1)
-    ground, scale, bins = np.float32([0.5, -1]), np.float32([2, 0.7]), np.zeros(200, np.int64)
+    ground, scale, bins = np.float32([0.5, -1]), np.float32([2, 0.7]), np.zeros(200, np.int32)
     odds._bin(values, np.array([2, 0]), ground, scale, 24, bins)
     excess = values[[2, 0]].T - ground
     expected = np.floor((1 + excess / (np.abs(excess) + scale)) * 0.4999 * 24) @ (24, 1)
@@ -152,6 +160,36 @@ def test_warp_equals_linear_interpolation(centre, size, angle):
     np.testing.assert_allclose(
         warp(region, centre, axes, size), naive.warp(region, centre, axes, size), atol=1e-5
     )
+
+
+def test_warp_counts_from_the_corner_and_does_not_spread_a_hole_on_whole_samples():
+    region = random_picture(np.random.default_rng(4), (2, 9, 9), 0.2)
+    found = warp(region, np.array([104.0, -16]), np.eye(2), (9, 9), (100, -20))
+    np.testing.assert_array_equal(found, region)
+
+
+@pytest.mark.parametrize("size", [(40,), (17, 19), (6, 7, 8)])
+def test_mask_operations_equal_scipys(size):
+    mask = np.random.default_rng(17).random(size) < 0.35
+    (labels, count), expected = masks.components(mask), ndimage.label(mask)
+    np.testing.assert_array_equal(labels, expected[0])
+    assert count == expected[1]
+    np.testing.assert_array_equal(masks.dilated(labels == 2, 2), ndimage.maximum_filter(labels == 2, 5))
+
+
+@pytest.mark.parametrize("size", [(9,), (7, 8), (4, 5, 6)])
+def test_scaled_distance_equals_its_formula(size):
+    centre, radius = np.random.default_rng(18).uniform(1, 4, (2, len(size)))
+    turn, offsets = rotation(0.4, len(size)), np.moveaxis(np.indices(size), 0, -1) - centre
+    expected = np.linalg.norm(offsets @ turn.T / radius, axis=-1)
+    np.testing.assert_allclose(filters.scaled_distance(size, centre, radius, turn), expected, rtol=1e-6)
+
+
+def test_cells_are_the_means_of_their_samples_and_medians_leave_out_what_is_missing():
+    values = random_picture(np.random.default_rng(19), (2, 6, 9), 0.05)
+    np.testing.assert_allclose(pooled(values, 3), values.reshape(2, 2, 3, 3, 3).mean(axis=(2, 4)), atol=1e-6)
+    chosen = np.indices((6, 9)).sum(axis=0) > 4
+    np.testing.assert_allclose(filters.median_where(values, chosen), np.nanmedian(values[:, chosen], axis=1))
 
 
 def test_learning_a_template_equals_its_formula():
@@ -236,7 +274,7 @@ def lines(seed, noise):
 def test_the_pruned_beam_finds_what_an_unpruned_one_does(seed, monkeypatch):
     parts, paths = lines(seed, 0.15)
     pruned = track(parts.sum(axis=0), 3, seeds=[(0, paths[0, 0])], background="none").objects[0]
-    monkeypatch.setattr(parameters, "BEAM", (10**4, 1e6))
+    monkeypatch.setattr(parameters, "BEAM", (10**4, 1e6, 1e6))
     whole = track(parts.sum(axis=0), 3, seeds=[(0, paths[0, 0])], background="none").objects[0]
     np.testing.assert_allclose(pruned.positions, whole.positions, atol=0.3)
     np.testing.assert_array_equal(pruned.visible, whole.visible)

@@ -126,8 +126,23 @@ the amount that halves learning. Chosen on crossing spots."""
 
 # The search
 
-BEAM = (16, 30.0)
-"""The most hypotheses, and how far one may be behind the best. Chosen: more changes no path."""
+UNCHANGED = 0.9
+"""A similarity. A window that is this like the last key frame's is only shifted, not judged anew. Chosen."""
+
+STEADY = 0.02
+"""A share. If a key frame changes the object's size by more, the next frame is a key frame too. Chosen."""
+
+GLANCE = 0.5
+"""Radii about the expected place within which such a window is looked for. Chosen."""
+
+KEY_FRAMES = 4
+"""Frames. At least one in so many is a key frame, on which all cues are weighed and learned. Chosen."""
+
+BEAM = (16, 30.0, 10.0)
+"""The most hypotheses, how far one may be behind the best, and how far if its gate is to be looked in.
+
+Chosen: more changes no path.
+"""
 
 LAG_GROWTH = 0.1
 """Per frame: how much a hypothesis's gap to the best grows. Chosen."""
@@ -270,7 +285,7 @@ PLAIN_GROUND = 12.0
 Chosen.
 """
 
-CLUTTER = ((0.15, 0.45, 0.3), (0.03, 0.45, 0.22))
+CLUTTER = ((0.15, 0.45, 0.2), (0.03, 0.45, 0.22))
 """When structure is taken out as static, for the search and for the refinement: its least strength, and its
 most variation and creep, as `stillness.Structure` has them. Chosen on beads and the generated scenes."""
 

@@ -95,7 +95,8 @@ class Background:
 
     def _median(self, level: PyramidLevel, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """The median without the occupants; NaN where no frame is left for that."""
-        frames = self._samples
+        # A coarser level has less noise to average away.
+        frames = self._samples if level.steps.max() == 1 else self._samples[::2]
         if not len(frames):
             return np.zeros((level.channels, *(high - low)), np.float32)
         stack = np.array([level.read(frame, low.tolist(), high.tolist()) for frame in frames.tolist()])

@@ -8,8 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
-from ..base.kernels import summing_kernel
+from ..base.kernels import as_volumes, summing_kernel
 
 _TAIL = 2.5
 """A Gaussian is cut off after this many standard deviations."""
@@ -86,10 +87,46 @@ def blur(values: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
     return blurred.reshape(values.shape)
 
 
-def scaled_distance(size: Sequence[int] | np.ndarray, centre: np.ndarray, radius: np.ndarray) -> np.ndarray:
-    """Each sample's distance from `centre` in a box of `size`, as a multiple of `radius`."""
-    axes = np.ogrid[tuple(slice(length) for length in size)]
-    return np.sqrt(sum(((x - c) / r) ** 2 for x, c, r in zip(axes, centre, radius, strict=True)))
+def smooth(values: np.ndarray, sigma: float, axes: Sequence[int] | None = None) -> np.ndarray:
+    """A Gaussian blur of a small array without NaN, which is mirrored at its ends."""
+    for axis in range(values.ndim) if axes is None else axes:
+        values = ndimage.correlate1d(values, gaussian_taps(sigma)[0], axis)
+    return values
+
+
+def scaled_distance(
+    size: Sequence[int] | np.ndarray, centre: np.ndarray, radius: np.ndarray, turn: np.ndarray | None = None
+) -> np.ndarray:
+    """Each sample's distance from `centre` in a box of `size`, as a multiple of `radius`.
+
+    The matrix `turn` takes an offset to the axes along which `radius` runs.
+    """
+    skip, matrix = 3 - len(size), np.zeros((3, 4))
+    matrix[skip:, skip:3] = (np.eye(len(size)) if turn is None else turn) / np.reshape(radius, (-1, 1))
+    matrix[skip:, 3] = centre
+    distance = np.empty(size, np.float32)
+    _distances(matrix, as_volumes(distance[None])[0])
+    return distance
+
+
+@summing_kernel
+def _distances(matrix: np.ndarray, distance: np.ndarray) -> None:
+    for i in range(distance.shape[0]):
+        for j in range(distance.shape[1]):
+            z, y = i - matrix[0, 3], j - matrix[1, 3]
+            a, b = matrix[0, 0] * z + matrix[0, 1] * y, matrix[1, 0] * z + matrix[1, 1] * y
+            c = matrix[2, 0] * z + matrix[2, 1] * y
+            p, q, r, middle = matrix[0, 2], matrix[1, 2], matrix[2, 2], matrix[2, 3]
+            for k in range(distance.shape[2]):
+                x = np.int32(k) - middle
+                distance[i, j, k] = math.sqrt(
+                    np.float32((a + p * x) ** 2 + (b + q * x) ** 2 + (c + r * x) ** 2)
+                )
+
+
+def ramp(value: float, low: float, high: float) -> float:
+    """0 up to `low`, and rising evenly to 1 at `high`."""
+    return min(max((value - low) / (high - low), 0.0), 1.0)
 
 
 def taper(distance: np.ndarray, flat: float, end: float) -> np.ndarray:
@@ -102,10 +139,20 @@ def finite_median(values: np.ndarray) -> np.ndarray:
     """The median along axis 0 of what is not NaN. Unlike np.nanmedian it is quick and never warns."""
     ordered = np.moveaxis(values, 0, -1).copy()
     ordered.sort()
-    count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
+    if not np.isnan(ordered[..., -1]).any():
+        return (ordered[..., (len(values) - 1) // 2] + ordered[..., len(values) // 2]) / 2
+    count = len(values) - np.isnan(values).sum(axis=0, dtype=np.int32)[..., None]
     lower = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis=-1)
     upper = np.take_along_axis(ordered, count // 2, axis=-1)
     return (lower[..., 0] + upper[..., 0]) / 2
+
+
+def median_where(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Per channel of (channel, *space), the median of the `chosen` samples that are not NaN; else 0."""
+    ordered = np.compress(chosen.ravel(), values.reshape(len(values), -1), axis=1)
+    ordered.sort()
+    counts = [(row, row.searchsorted(np.float32(np.nan))) for row in ordered]
+    return np.array([(row[(n - 1) // 2] + row[n // 2]) / 2 if n else 0 for row, n in counts], np.float32)
 
 
 def robust_deviation(values: np.ndarray) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from ..base.kernels import summing_kernel
 
 DIRECTIONS = 12
-_CLIP = 0.5
+_CLIP = np.float32(0.5)
 """Of a normalised histogram. One strong edge then counts no more than a moderate one."""
 
 
@@ -21,20 +21,32 @@ def oriented_gradients(values: np.ndarray, cell: int, floor: float) -> np.ndarra
     """
     rows, columns = values.shape[1] // cell, values.shape[2] // cell
     pooled = np.zeros((rows + 2, columns + 2, DIRECTIONS), np.float32)
-    _pool(values, cell, np.empty((4, values.shape[2]), np.float32), pooled)
+    scratch, bins = np.empty((5, values.shape[2]), np.float32), np.empty((3, values.shape[2]), np.uint32)
+    _pool(values, cell, scratch, bins, np.empty(pooled[0].size, np.float32), pooled.reshape(rows + 2, -1))
     histograms = np.empty((3 * DIRECTIONS // 2, rows, columns), np.float32)
     _normalise(pooled, (floor * cell**2) ** 2, np.zeros(pooled.shape[:2], np.float32), histograms)
     return histograms
 
 
 @summing_kernel
-def _pool(values: np.ndarray, cell: int, scratch: np.ndarray, pooled: np.ndarray) -> None:
+def _pool(
+    values: np.ndarray,
+    cell: int,
+    scratch: np.ndarray,
+    bins: np.ndarray,
+    votes: np.ndarray,
+    pooled: np.ndarray,
+) -> None:
     """Each sample votes with its strongest channel, for the two nearest directions in four nearest cells."""
     channels, height, width = values.shape
     down, across, power, direction = scratch[0], scratch[1], scratch[2], scratch[3]
-    f = np.float32
+    right, column, first, second, f = scratch[4], bins[0], bins[1], bins[2], np.float32
+    for x in range(width - 2):
+        place = (x + 1.5) / cell + 0.5
+        column[x], right[x] = int(place) * DIRECTIONS, place - int(place)
     for y in range(1, height - 1):
-        scratch[:] = 0
+        for x in range(width):
+            down[x] = across[x] = power[x] = 0
         for channel in range(channels):
             above, here, below = values[channel, y - 1], values[channel, y], values[channel, y + 1]
             for x in range(width - 2):
@@ -51,20 +63,23 @@ def _pool(values: np.ndarray, cell: int, scratch: np.ndarray, pooled: np.ndarray
             turn = f(0.5) - turn if across[x] < 0 else turn
             direction[x] = f(DIRECTIONS) * (f(1) - turn if down[x] < 0 else turn)
             power[x] = math.sqrt(power[x]) * f(0.5)
-        place = (y + 0.5) / cell + 0.5
-        row, lower = int(place), f(place - int(place))
-        top, bottom = pooled[row].ravel(), pooled[row + 1].ravel()
         for x in range(width - 2):
-            place = (x + 1.5) / cell + 0.5
-            column, whole = int(place), int(direction[x])
-            right, share = f(place - column), direction[x] - f(whole)
-            first = np.uint64(column * DIRECTIONS + (whole if whole < DIRECTIONS else 0))
-            second = np.uint64(column * DIRECTIONS + (whole + 1) % DIRECTIONS)
-            for at, vote in ((first, power[x] * (f(1) - share)), (second, power[x] * share)):
-                top[at] += vote * (f(1) - lower) * (f(1) - right)
-                bottom[at] += vote * lower * (f(1) - right)
-                top[at + np.uint64(DIRECTIONS)] += vote * (f(1) - lower) * right
-                bottom[at + np.uint64(DIRECTIONS)] += vote * lower * right
+            whole = np.int32(direction[x])
+            direction[x] -= f(whole)
+            first[x] = column[x] + (whole if whole < DIRECTIONS else 0)
+            second[x] = column[x] + (whole + 1 if whole + 1 < DIRECTIONS else whole + 1 - DIRECTIONS)
+        for at in range(len(votes)):
+            votes[at] = 0
+        for x in range(width - 2):
+            later = power[x] * direction[x]
+            for to, vote in ((first[x], power[x] - later), (second[x], later)):
+                votes[to] += vote - vote * right[x]
+                votes[to + np.uint32(DIRECTIONS)] += vote * right[x]
+        place = (y + 0.5) / cell + 0.5
+        top, bottom, lower = pooled[int(place)], pooled[int(place) + 1], f(place - int(place))
+        for at in range(len(votes)):
+            top[at] += votes[at] * (f(1) - lower)
+            bottom[at] += votes[at] * lower
 
 
 @summing_kernel
@@ -78,11 +93,11 @@ def _normalise(pooled: np.ndarray, floor: float, energy: np.ndarray, histograms:
                 energy[y, x] += (own[d] + own[d + half]) ** 2
     for y in range(rows):
         for x in range(columns):
-            around = 0.0
+            around = np.float32(0)
             for i in range(3):
                 for j in range(3):
-                    around += energy[y + i, x + j] * (1 + (i == 1)) * (1 + (j == 1))
-            gain, own = 1 / math.sqrt(around / 16 + floor), pooled[y + 1, x + 1]
+                    around += energy[y + i, x + j] * np.float32((1 + (i == 1)) * (1 + (j == 1)))
+            gain, own = np.float32(1 / math.sqrt(around / 16 + floor)), pooled[y + 1, x + 1]
             for d in range(half):
                 histograms[d, y, x] = min(gain * own[d], _CLIP)
                 histograms[half + d, y, x] = min(gain * own[half + d], _CLIP)

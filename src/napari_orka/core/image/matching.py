@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from ..base.kernels import summing_kernel
@@ -10,32 +13,58 @@ CROSS, DATA, TEMPLATE, COVER = range(4)
 """The rows of `match`: ⟨x, u⟩, ‖x‖², ‖u‖², and the share of the window that holds data."""
 
 LEAST_COVER = 0.3
+_TAPS_AT_ONCE = 4
 
 
 def match(block: np.ndarray, template: np.ndarray, window: np.ndarray) -> np.ndarray:
     """The four sums at every place where `template` fits into `block`; both are (channel, *space)."""
-    ones = (1,) * (3 - window.ndim)
-    size, extent = ones + block.shape[1:], ones + window.shape
-    places = tuple(n - m + 1 for n, m in zip(size, extent, strict=True))
-    # All places are handled as one run through the flattened block, which vectorises whatever its shape.
-    span = ((places[0] - 1) * size[1] + places[1] - 1) * size[2] + places[2]
-    sums = np.zeros((4, *places), np.float32)
-    values = np.array(block, np.float32, order="C").reshape(len(block), -1)
+    places, starts, taps = _layout(block.shape[1:], window.shape)
+    sums, channels = np.zeros((4, len(starts)), np.float32), len(block)
     _match(
-        values,
-        np.ascontiguousarray(template, np.float32).reshape(-1, *extent),
-        np.ascontiguousarray(window, np.float32).reshape(extent),
-        np.empty(values.shape[1], np.float32),
-        np.empty((6, span), np.float32),
+        np.ascontiguousarray(block, np.float32).reshape(channels, -1),
+        np.ascontiguousarray(template, np.float32).reshape(channels, -1),
+        np.ascontiguousarray(window, np.float32).ravel(),
+        starts,
+        taps,
+        np.zeros((7, block.size // channels + _TAPS_AT_ONCE), np.float32),
+        np.empty((6, len(starts)), np.float32),
         sums,
     )
-    return sums.reshape(4, *places[len(ones) :])
+    return sums.reshape(4, *places)
+
+
+def correlate(block: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Σ weights · block at every place where `weights` fits. Both are (channel, y, x), without NaN."""
+    places, starts, taps = _layout(block.shape[1:], weights.shape[1:])
+    sums, channels = np.zeros((2, len(starts)), np.float32), len(block)
+    _correlate(
+        np.ascontiguousarray(block, np.float32).reshape(channels, -1),
+        np.ascontiguousarray(weights, np.float32).reshape(channels, -1),
+        starts,
+        taps,
+        np.zeros((3, block.size // channels + _TAPS_AT_ONCE), np.float32),
+        sums,
+    )
+    return sums[0].reshape(places)
+
+
+@lru_cache(maxsize=64)
+def _layout(size: tuple[int, ...], extent: tuple[int, ...]) -> tuple[tuple[int, ...], np.ndarray, np.ndarray]:
+    """The shape of the places; and in the flattened block, where each starts, and the window from there."""
+    places = tuple(n - m + 1 for n, m in zip(size, extent, strict=True))
+    flat = np.arange(math.prod(size)).reshape(size)
+    return places, flat[*map(slice, places)].flatten(), flat[*map(slice, extent)].flatten()
 
 
 def correlation(sums: np.ndarray) -> np.ndarray:
     """The normalised correlation, which ignores the object's brightness."""
     norm = np.sqrt(sums[DATA].astype(float) * sums[TEMPLATE])
     return np.divide(sums[CROSS], norm, out=np.zeros_like(norm), where=norm > 0)
+
+
+def similarity(sums: np.ndarray) -> np.ndarray:
+    """1 − ‖x − u‖² / (‖x‖² + ‖u‖²), which is 1 only for the same brightness too."""
+    return np.asarray(2 * sums[CROSS] / (sums[DATA] + sums[TEMPLATE] + 1e-30))
 
 
 def response(sums: np.ndarray) -> np.ndarray:
@@ -45,97 +74,106 @@ def response(sums: np.ndarray) -> np.ndarray:
 
 
 @summing_kernel
+def _slide(
+    values: np.ndarray,
+    weights: np.ndarray,
+    starts: np.ndarray,
+    taps: np.ndarray,
+    run: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """sums[p] = Σ weights[j] · values[starts[p] + j], where `weights` is 0 but at `taps`.
+
+    Either loop passes through the flattened block, which vectorises whatever its shape.
+    """
+    length, span = taps[-1] + 1, starts[-1] + 1
+    if len(starts) * (length + 64) < len(taps) * span:
+        for place in range(len(starts)):
+            total, start = np.float32(0), np.uint64(starts[place])
+            for at in range(np.uint64(length)):
+                total += weights[at] * values[start + at]
+            sums[place] = total
+        return
+    one, two, three, done = np.uint64(1), np.uint64(2), np.uint64(3), 0
+    for place in range(span):
+        run[place] = 0
+    for tap in taps:
+        if tap >= done and weights[tap] != 0:
+            # Four weights per pass, since the loop waits for `run` more than for the products.
+            a, b, c, d = weights[tap], weights[tap + 1], weights[tap + 2], weights[tap + 3]
+            start, done = np.uint64(tap), tap + _TAPS_AT_ONCE
+            for at in range(np.uint64(span)):
+                k = start + at
+                run[at] += a * values[k] + b * values[k + one] + c * values[k + two] + d * values[k + three]
+    for place in range(len(starts)):
+        sums[place] = run[starts[place]]
+
+
+@summing_kernel
+def _correlate(
+    block: np.ndarray,
+    weights: np.ndarray,
+    starts: np.ndarray,
+    taps: np.ndarray,
+    scratch: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for channel in range(len(block)):
+        for at in range(block.shape[1]):
+            scratch[0, at] = block[channel, at]
+        for at in range(len(taps)):
+            scratch[1, taps[at]] = weights[channel, at]
+        _slide(scratch[0], scratch[1], starts, taps, scratch[2], sums[1])
+        for place in range(len(starts)):
+            sums[0, place] += sums[1, place]
+
+
+@summing_kernel
 def _match(
     block: np.ndarray,
     template: np.ndarray,
     window: np.ndarray,
-    present: np.ndarray,
-    runs: np.ndarray,
+    starts: np.ndarray,
+    taps: np.ndarray,
+    scratch: np.ndarray,
+    parts: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """`block` is (channel, flat) and is overwritten; `present` and `runs` are scratch space."""
+    """With x the data, u the template and w the window, `parts` gets Σ of wx, wx², wux, w, wu and wu²."""
     channels, size = block.shape
-    _, nz, ny, nx = sums.shape
-    depth, rows, columns = window.shape
-    height, width, span = ny + rows - 1, nx + columns - 1, np.uint64(runs.shape[1])
-    x, xx, xu, w, u, uu = runs[0], runs[1], runs[2], runs[3], runs[4], runs[5]
+    values, squares, present, run = scratch[0], scratch[1], scratch[2], scratch[6]
     for channel in range(channels):
-        values, mean, count = block[channel], 0.0, 0
-        for place in range(size):
-            known = values[place] == values[place]
-            present[place] = known
-            mean += values[place] if known else 0.0
-            count += known
+        data, mean, count = block[channel], 0.0, 0
+        for at in range(size):
+            mean += data[at] if data[at] == data[at] else 0.0
+            count += data[at] == data[at]
         mean /= count + 1e-30  # taken out first, or float32 would lose a faint object on a bright ground
-        for place in range(size):
-            values[place] = values[place] - mean if present[place] else 0.0
-        for at in range(span):
-            x[at] = xx[at] = xu[at] = w[at] = u[at] = uu[at] = 0.0
+        for at in range(size):
+            present[at] = data[at] == data[at]
+            values[at] = data[at] - np.float32(mean) if data[at] == data[at] else np.float32(0)
+            squares[at] = values[at] * values[at]
         whole_w = whole_u = whole_uu = window_total = 0.0
-        for i in range(depth):
-            for j in range(rows):
-                for k in range(columns):
-                    weight, value = window[i, j, k], template[channel, i, j, k]
-                    window_total += weight
-                    if weight == 0 or value != value:
-                        continue
-                    start, weighted = np.uint64((i * height + j) * width + k), weight * value
-                    for at in range(span):
-                        sample = values[start + at]
-                        x[at] += weight * sample
-                        xx[at] += weight * sample * sample
-                        xu[at] += weighted * sample
-                    if count == size:
-                        whole_w += weight
-                        whole_u += weighted
-                        whole_uu += weighted * value
-                        continue
-                    for at in range(span):
-                        sample = present[start + at]
-                        w[at] += weight * sample
-                        u[at] += weighted * sample
-                        uu[at] += weighted * value * sample
-        for i in range(nz):
-            for j in range(ny):
-                for k in range(nx):
-                    place = (i * height + j) * width + k
-                    total, mass, level = w[place] + whole_w, u[place] + whole_u, np.float64(x[place])
-                    if total > 1e-3:
-                        data = xx[place] - level * level / total
-                        own = uu[place] + whole_uu - mass * mass / total
-                        sums[CROSS, i, j, k] += xu[place] - level * mass / total
-                        # What is no more than rounding error is a flat picture, not a faint one.
-                        sums[DATA, i, j, k] += data if data > 1e-5 * xx[place] else 0.0
-                        sums[TEMPLATE, i, j, k] += own if own > 1e-5 * (uu[place] + whole_uu) else 0.0
-                        sums[COVER, i, j, k] += total / (window_total * channels)
-
-
-def correlate(block: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Σ weights · block at every place where `weights` fits. Both are (channel, y, x), without NaN."""
-    (_, height, width), (_, rows, columns) = block.shape, weights.shape
-    run = np.zeros((height - rows + 1) * width, np.float32)
-    values = np.ascontiguousarray(block, np.float32).reshape(len(block), -1)
-    _correlate(values, width, np.ascontiguousarray(weights, np.float32), run[: len(run) - columns + 1])
-    return run.reshape(-1, width)[:, : width - columns + 1]
-
-
-@summing_kernel
-def _correlate(block: np.ndarray, width: int, weights: np.ndarray, run: np.ndarray) -> None:
-    channels, rows, columns = weights.shape
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
-    for channel in range(channels):
-        values = block[channel]
-        for i in range(rows):
-            row = weights[channel, i]
-            # Four weights per pass, since the loop waits for `run` more than for the products.
-            for j in range(0, columns - 3, 4):
-                start, a, b, c, d = np.uint64(i * width + j), row[j], row[j + 1], row[j + 2], row[j + 3]
-                for at in range(np.uint64(len(run))):
-                    k = start + at
-                    run[at] += (
-                        a * values[k] + b * values[k + one] + c * values[k + two] + d * values[k + three]
-                    )
-            for j in range(columns - columns % 4, columns):
-                start, a = np.uint64(i * width + j), row[j]
-                for at in range(np.uint64(len(run))):
-                    run[at] += a * values[start + at]
+        for at in range(len(taps)):
+            value = template[channel, at]
+            weight, value = (window[at], value) if value == value else (np.float32(0), np.float32(0))
+            tap, weighted = np.uint64(taps[at]), weight * value
+            scratch[3, tap], scratch[4, tap], scratch[5, tap] = weight, weighted, weighted * value
+            whole_w += float(weight)
+            whole_u += float(weighted)
+            whole_uu += float(weighted * value)
+            window_total += window[at]
+        for part in range(3 if count == size else 6):
+            source = squares if part == 1 else values if part < 3 else present
+            _slide(source, scratch[part if part >= 3 else 3 + part // 2], starts, taps, run, parts[part])
+        for place in range(len(starts)):
+            total, mass, power = whole_w, whole_u, whole_uu
+            if count < size:
+                total, mass, power = parts[3, place], parts[4, place], parts[5, place]
+            if total > 1e-3:
+                level, square = np.float64(parts[0, place]), parts[1, place]
+                spread, own = square - level * level / total, power - mass * mass / total
+                sums[CROSS, place] += parts[2, place] - level * mass / total
+                # What is no more than rounding error is a flat picture, not a faint one.
+                sums[DATA, place] += spread if spread > 1e-5 * square else 0.0
+                sums[TEMPLATE, place] += own if own > 1e-5 * power else 0.0
+                sums[COVER, place] += total / (window_total * channels)

@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from .tiles import TileStore, overlap
 
 _TILE = {1: 1024, 2: 96, 3: 32}
 _MOST_FRAMES_PER_READ = 16
-_MOST_KEPT = 1_000_000
 _SAMPLE_FRAMES = 7
 _SAMPLE_VALUES = 10_000
 _LARGEST_VALUE = 1e9
@@ -39,40 +39,25 @@ class PyramidLevel:
     """The data at one resolution. Its sample `i` lies at `i * steps` in the data."""
 
     def __init__(self, reader: Reader, steps: Sequence[int]) -> None:
-        self.reader, self.steps = reader, np.array(steps)
+        self.reader, self.steps, self._steps = reader, np.array(steps), steps
         self.count, self.channels, self.ndim = reader.frames.count, reader.channels, len(steps)
         self.shape = tuple(
             math.ceil(size / step) for size, step in zip(reader.frames.shape, steps, strict=True)
         )
-        self._tile = [max(_TILE[self.ndim] // step, 4 * self.ndim) for step in steps]
-        self._is_cached = max(steps) > 1
-        self._last: tuple[int, Window, np.ndarray] = -1, (), np.zeros(0)
-        """The search cuts many crops out of the first box that it reads in a frame."""
+        self.last_box: Any = None
+        """Kept by `view.box_about`."""
 
     def read(self, frame: int, low: Sequence[int], high: Sequence[int]) -> np.ndarray:
         """The box low…high of one frame, as float32 (channel, *space); NaN where missing or outside."""
-        size = [stop - start for start, stop in zip(low, high, strict=True)]
-        values = np.full((self.channels, *size), np.nan, np.float32)
-        if meeting := overlap(low, high, self.shape):
-            window, target = meeting[0], values[:, *meeting[1]]
-            last_frame, last_window, last = self._last
-            pairs = list(zip(window, last_window, strict=False))
-            if frame == last_frame and all(b.start <= a.start and a.stop <= b.stop for a, b in pairs):
-                target[...] = last[:, *(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)]
-                return values
-            if self._is_cached:
-                self.reader.store.paste((self, frame), self._tile, partial(self._load, frame), window, target)
-            else:
-                target[...] = self._load(frame, window)[0]
-            if target.size < _MOST_KEPT:
-                self._last = frame, window, target.copy()
+        size = (self.channels, *(stop - start for start, stop in zip(low, high, strict=True)))
+        meeting = overlap(low, high, self.shape)
+        inside = meeting and self.reader.thinned(frame, meeting[0], self._steps)
+        if inside is not None and inside.shape == size:
+            return inside
+        values = np.full(size, np.nan, np.float32)
+        if meeting:
+            values[:, *meeting[1]] = inside
         return values
-
-    def _load(self, frame: int, window: Window) -> np.ndarray:
-        inside = [
-            slice(part.start, min(part.stop, size)) for part, size in zip(window, self.shape, strict=True)
-        ]
-        return self.reader.thinned(frame, inside, self.steps.tolist())[None]
 
 
 class Reader:
@@ -100,6 +85,19 @@ class Reader:
         sample = self._sample()
         self.centre, self.scale = self._levels(sample, channel)
         self._unmixing = _unmixing(sample / self.scale) if unmix and self.channels > 1 else None
+        # Small whole numbers are thinned out as they are, and scaled afterwards.
+        self._is_small = frames.frame(0, (slice(1),) * self.ndim).dtype in (np.uint8, np.uint16)
+        unit = self.scale.ravel() if self._is_small else np.ones(self.channels)
+        gains = np.eye(self.channels) if self._unmixing is None else self._unmixing
+        self._gains, self._offsets = (
+            np.float32(gains / unit),
+            np.float32(self.centre.ravel() * self._is_small),
+        )
+        # Whole frames that need no copy are quicker to thin a window out of than the window is to cut out.
+        self._is_ready = (
+            self._is_small and frames.is_array and self._channels_last(frames.frame(0)).flags.c_contiguous
+        )
+        self._least_spike = P.SPIKE[0] * float(unit.max())
         self.quantum = _quantum(sample / self.scale)
         """The least step that the values take, such as one photon, in the reader's units."""
         self._pyramid: dict[tuple[int, ...], PyramidLevel] = {}
@@ -125,34 +123,37 @@ class Reader:
 
     def thinned(self, frame: int, window: Sequence[slice], steps: Sequence[int]) -> np.ndarray:
         """`window` of the level with these `steps`, as (channel, *space)."""
-        outer, first = [], [0] * (3 - self.ndim)
+        # Thinning leaves too little of a spike in 8 bits to matter.
+        despikes = self.despikes and (max(steps) == 1 or self.frames.dtype.itemsize > 1)
+        outer = []
         for part, step, size in zip(window, steps, self.shape, strict=True):
-            margin = step - 1 + SPIKE_MARGIN * self.despikes
+            margin = step - 1 + SPIKE_MARGIN * despikes
+            if self._is_ready and not despikes:
+                margin = size
             outer.append(
                 slice(max(part.start * step - margin, 0), min((part.stop - 1) * step + margin + 1, size))
             )
-            first.append(part.start * step - outer[-1].start)
-        raw = np.moveaxis(self._raw(frame, tuple(outer))[self._chosen], 0, -1)
-        is_small = raw.dtype in (np.uint8, np.uint16)
-        raw = np.array(raw, order="C") if is_small else self._scaled(raw)
+        first = [0] * (3 - self.ndim)
+        first += [part.start * step - out.start for part, step, out in zip(window, steps, outer, strict=True)]
+        raw = self._channels_last(self._raw(frame, tuple(outer)))
+        raw = np.array(raw, order="C", copy=despikes or None) if self._is_small else self._scaled(raw)
         raw = raw.reshape(*(1,) * (3 - self.ndim), *raw.shape)
-        if self.despikes:
-            despike(raw, P.SPIKE[0] * float(self.scale.max() if is_small else 1), P.SPIKE[1])
+        if despikes:
+            despike(raw, self._least_spike, P.SPIKE[1])
         level = np.empty((self.channels, *(part.stop - part.start for part in window)), np.float32)
+        volumes = as_volumes(level)
         if max(steps) > 1:
-            thin_out(raw, np.array([1] * (3 - self.ndim) + list(steps)), np.array(first), as_volumes(level))
+            thin_out(raw, np.array([1] * (3 - self.ndim) + list(steps)), np.array(first), volumes)
         else:
-            inner = (
-                slice(start, start + size)
-                for start, size in zip(first, as_volumes(level).shape[1:], strict=True)
-            )
-            as_volumes(level)[...] = np.moveaxis(raw[*inner], -1, 0)
-        if is_small:
-            level -= self.centre.astype(np.float32)
-            level /= self.scale.astype(np.float32)
-        if self._unmixing is not None:
-            _unmix(self._unmixing, level.reshape(self.channels, -1))
+            inner = (slice(start, start + n) for start, n in zip(first, volumes.shape[1:], strict=True))
+            volumes[...] = raw[*inner].transpose(3, 0, 1, 2)
+        if self._is_small or self._unmixing is not None:
+            flat = level.reshape(self.channels, -1)
+            _mix(self._gains, self._offsets, flat.copy(), flat)
         return level
+
+    def _channels_last(self, raw: np.ndarray) -> np.ndarray:
+        return raw[self._chosen].transpose(*range(1, self.ndim + 1), 0)
 
     def _scaled(self, raw: np.ndarray) -> np.ndarray:
         """(*space, channel) in the reader's units. A large offset needs float64 until it is taken off."""
@@ -260,13 +261,12 @@ def _centre_and_scale(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @summing_kernel
-def _unmix(matrix: np.ndarray, values: np.ndarray) -> None:
-    """values = matrix @ values, without BLAS, whose threads would fight over so small a product."""
-    mixed = values.copy()
+def _mix(matrix: np.ndarray, offsets: np.ndarray, values: np.ndarray, mixed: np.ndarray) -> None:
+    """mixed = matrix @ (values − offsets), without BLAS, whose threads would fight over so little."""
     for row in range(len(matrix)):
-        target = values[row]
-        target[:] = 0
+        for at in range(mixed.shape[1]):
+            mixed[row, at] = 0
         for column in range(len(matrix)):
-            weight, source = matrix[row, column], mixed[column]
-            for at in range(len(target)):
-                target[at] += weight * source[at]
+            weight, offset = matrix[row, column], offsets[column]
+            for at in range(mixed.shape[1] if weight else 0):
+                mixed[row, at] += weight * (values[column, at] - offset)

@@ -11,36 +11,70 @@ SPIKE_MARGIN = 2
 _STREAK = 8.0
 
 
-@summing_kernel
+@inlined
+def _across(line: np.ndarray, step: int, channels: int, smooth: np.ndarray) -> None:
+    """The triangle at every place, not only at those that are kept, since that vectorises."""
+    for at in range(len(smooth)):
+        smooth[at] = 0
+    for tap in range(2 * step - 1):
+        weight, start = np.float32(step - abs(tap - step + 1)), np.uint64(tap * channels)
+        for at in range(np.uint64(len(smooth))):
+            smooth[at] += weight * line[start + at]
+
+
 def thin_out(raw: np.ndarray, steps: np.ndarray, first: np.ndarray, level: np.ndarray) -> None:
     """Fill `level` (channel, z, y, x) with means under a triangle that reaches to the next of its samples.
 
     Its first sample lies at `first` in `raw`. NaN is left out, and comes back where a tenth is not left.
     """
-    depth, height, width, channels = raw.shape
-    rows = raw.reshape(depth, height, width * channels)
-    total, cover = np.empty(width * channels, np.float32), np.empty(width * channels, np.float32)
-    least, step = np.float32(0.1 * (steps[0] * steps[1] * steps[2]) ** 2), steps[2]
+    length = ((level.shape[3] + 1) * int(steps[2]) - 1) * len(level)
+    rows = raw.reshape(*raw.shape[:2], -1)
+    rows.flags.writeable = False  # as a mapped file is; numba would compile once for each kind
+    _thin_out(rows, steps, first, np.zeros((5, length), np.float32), level)
+
+
+@summing_kernel
+def _thin_out(
+    rows: np.ndarray, steps: np.ndarray, first: np.ndarray, scratch: np.ndarray, level: np.ndarray
+) -> None:
+    channels, step, f = len(level), steps[2], np.float32
+    least, start = f(0.1 * (steps[0] * steps[1] * step) ** 2), (first[2] - step + 1) * channels
+    low, high = max(start, 0), min(start + scratch.shape[1], rows.shape[2])
+    total, cover = scratch[0, low - start : high - start], scratch[1, low - start : high - start]
+    size = scratch.shape[1] - (2 * step - 2) * channels
+    values, covers, whole = scratch[2, :size], scratch[3, :size], scratch[4, :size]
+    for at in range(len(cover)):
+        cover[at] = 1
+    _across(scratch[1], step, channels, whole)
     for i in range(level.shape[1]):
         for j in range(level.shape[2]):
-            total[:], cover[:] = 0, 0
-            z0, y0 = first[0] + i * steps[0], first[1] + j * steps[1]
-            for z in range(max(z0 - steps[0] + 1, 0), min(z0 + steps[0], depth)):
-                for y in range(max(y0 - steps[1] + 1, 0), min(y0 + steps[1], height)):
-                    weight, row = np.float32((steps[0] - abs(z - z0)) * (steps[1] - abs(y - y0))), rows[z, y]
-                    for at in range(len(total)):
-                        value = np.float32(row[at])
-                        total[at] += weight * value if value == value else np.float32(0)
-                        cover[at] += weight if value == value else np.float32(0)
+            z0, y0, weights, gaps = first[0] + i * steps[0], first[1] + j * steps[1], f(0), 0
+            # Most rows lack nothing, and need no count of what is there.
+            for is_counted in range(2):
+                for at in range(len(total)):
+                    total[at] = cover[at] = 0
+                for z in range(max(z0 - steps[0] + 1, 0), min(z0 + steps[0], rows.shape[0])):
+                    for y in range(max(y0 - steps[1] + 1, 0), min(y0 + steps[1], rows.shape[1])):
+                        weight, row = f((steps[0] - abs(z - z0)) * (steps[1] - abs(y - y0))), rows[z, y, low:]
+                        weights += weight
+                        for at in range(0 if is_counted else len(total)):
+                            total[at] += weight * f(row[at])
+                        for at in range(len(total) if is_counted else 0):
+                            total[at] += weight * f(row[at]) if row[at] == row[at] else f(0)
+                            cover[at] += weight if row[at] == row[at] else f(0)
+                for at in range(len(total)):
+                    gaps += total[at] != total[at]
+                if not gaps:
+                    break
+            _across(scratch[0], step, channels, values)
+            if gaps:
+                _across(scratch[1], step, channels, covers)
             for channel in range(channels):
                 target = level[channel, i, j]
                 for k in range(len(target)):
-                    x0, value, weights = first[2] + k * step, np.float32(0), np.float32(0)
-                    for x in range(max(x0 - step + 1, 0), min(x0 + step, width)):
-                        weight, to = np.float32(step - abs(x - x0)), np.uint64(x * channels + channel)
-                        value += weight * total[to]
-                        weights += weight * cover[to]
-                    target[k] = value / weights if weights >= least else np.nan
+                    to = np.uint64(k * step * channels + channel)
+                    known = covers[to] if gaps else weights * whole[to]
+                    target[k] = values[to] / known if known >= least else f(np.nan)
 
 
 @inlined
@@ -49,15 +83,22 @@ def _stands_out(here: float, across: float, down: float, least: float) -> bool:
     return (here - max(across, down) > least) | (here - min(across, down) > _STREAK * least)
 
 
-@summing_kernel
 def despike(raw: np.ndarray, least: float, spill: float) -> None:
     """Replace hot pixels and the streaks of cosmic rays by the mean of their two darker neighbours, in place.
 
     A spike is above its neighbours in the plane by more than `least`. Light that came through a lens also
     lifts those neighbours above the next ones, by more than the share `spill` of its height.
     """
-    depth, height, width, channels = raw.shape
-    rows, f = raw.reshape(depth, height, width * channels), np.float32
+    flags = np.zeros(raw.shape[2] * raw.shape[3] // 8 + 1, np.uint64)
+    _despike(raw.reshape(*raw.shape[:2], -1), raw.shape[3], least, spill, flags.view(np.uint8), flags)
+
+
+@summing_kernel
+def _despike(
+    rows: np.ndarray, channels: int, least: float, spill: float, flags: np.ndarray, eights: np.ndarray
+) -> None:
+    """`eights` is the memory of `flags`, in which to pass over eight samples at a time."""
+    depth, height, f = len(rows), rows.shape[1], np.float32
     for z in range(depth):
         for y in range(height):
             row = rows[z, y]
@@ -67,23 +108,20 @@ def despike(raw: np.ndarray, least: float, spill: float) -> None:
             )
             left, here, right = row[: -2 * channels], row[channels:-channels], row[2 * channels :]
             up, down = (above[channels:], below[channels:]) if height > 1 else (left, right)
-            found = 0
             for at in range(len(here)):
-                found += _stands_out(
-                    f(here[at]), f(max(left[at], right[at])), f(max(up[at], down[at])), f(least)
-                )
-            for at in range(len(here) if found else 0):
-                if not _stands_out(
-                    f(here[at]), f(max(left[at], right[at])), f(max(up[at], down[at])), f(least)
-                ):
+                across, along = f(max(left[at], right[at])), f(max(up[at], down[at]))
+                flags[at] = _stands_out(f(here[at]), across, along, f(least))
+            for group in range(len(eights)):
+                if not eights[group]:
                     continue
-                x, channel = at // channels + 1, at % channels
-                near, far = (
-                    f(left[at]) + f(right[at]),
-                    f(raw[z, y, abs(x - 2), channel]) + f(raw[z, y, min(x + 2, width - 1), channel]),
-                )
-                if f(up[at]) + f(down[at]) < near:
-                    near = f(up[at]) + f(down[at])
-                    far = f(raw[z, max(y - 2, 0), x, channel]) + f(raw[z, min(y + 2, height - 1), x, channel])
-                if near - far < spill * (2 * f(here[at]) - far):
-                    here[at] = near / 2
+                for at in range(8 * group, 8 * group + 8):
+                    if not flags[at]:
+                        continue
+                    near = f(left[at]) + f(right[at])
+                    before = at - channels if at >= channels else at + channels
+                    far = f(row[before]) + f(row[at + (3 if at + channels < len(here) else 2) * channels])
+                    if f(up[at]) + f(down[at]) < near:
+                        near, to = f(up[at]) + f(down[at]), at + channels
+                        far = f(rows[z, max(y - 2, 0), to]) + f(rows[z, min(y + 2, height - 1), to])
+                    if near - far < spill * (2 * f(here[at]) - far):
+                        here[at] = near / 2

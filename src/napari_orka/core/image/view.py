@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from operator import le
 from typing import Protocol
 
 import numpy as np
@@ -52,3 +53,34 @@ class View:
             return stack
         # Lone missing samples are filled in; the world beyond the border is not.
         return filter_box(stack, self._taps, least_cover=0.35)
+
+
+def box_about(
+    level: PyramidLevel,
+    frame: int,
+    low: list[int],
+    high: list[int],
+    scenery: Scenery | None,
+    smoothing: float,
+) -> tuple[np.ndarray, list[int]]:
+    """A box that holds low…high, to be read only, and its corner.
+
+    With `scenery`, the channels are followed by as many again with the scenery taken out. A search cuts many
+    crops out of the first box that it reads in a frame, so the last one is kept.
+    """
+    if last := level.last_box:
+        key, last_scenery, corner, end, values = last
+        holds = all(map(le, corner, low)) and all(map(le, high, end))
+        if holds and key == (frame, smoothing) and (scenery is None or scenery is last_scenery):
+            return values if scenery else values[: level.channels], corner
+    taps = gaussian_taps(smoothing)
+    margin = taps.shape[1] // 2
+    outer = [start - margin for start in low]
+    values = level.read(frame, outer, [stop + margin for stop in high])
+    if scenery is not None:
+        values = np.concatenate([values, values])
+        scenery.remove(values[level.channels :], level, frame, outer)
+    if margin:
+        values = filter_box(values[None], [taps] * level.ndim, least_cover=0.35)[0]
+    level.last_box = (frame, smoothing), scenery, low, high, values
+    return values, low

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..base import parameters as P
 from ..image import matching
-from ..image.filters import finite_median, scaled_distance, taper
+from ..image.filters import finite_median, ramp, scaled_distance, taper
 from ..image.gradients import oriented_gradients
 from .odds import Odds
 from .pose import Pose
 from .target import Crop, Target, middle, pooled
-from .template import Template, energy
+from .template import Template
 from .whitened import CorrelationFilter
 
 
@@ -50,12 +50,7 @@ class BrightnessCue:
     def __call__(self, crop: Crop, places: np.ndarray) -> np.ndarray:
         cells = middle(crop.cells, places + self._target.half)
         self._sums = [one.match(part) for one, part in zip(self._templates, self._split(cells), strict=True)]
-        maps = np.array(
-            [
-                2 * one[matching.CROSS] / (one[matching.DATA] + one[matching.TEMPLATE] + 1e-30)
-                for one in self._sums
-            ]
-        )
+        maps = np.array([matching.similarity(one) for one in self._sums])
         if len(maps) > 1:
             moving = self.moving
             maps[0] *= 1 - P.RESTING_LOSS * moving
@@ -112,7 +107,7 @@ class BrightnessCue:
 
     @property
     def _energies(self) -> list[float]:
-        return [energy(one.values, one.window) for one in self._templates]
+        return [one.energy for one in self._templates]
 
     @property
     def moving(self) -> float:
@@ -120,7 +115,7 @@ class BrightnessCue:
         if len(self._templates) == 1:
             return 0.0
         plain, moving = self._energies
-        return float(np.interp(moving / (plain + 1e-30), P.MOVING_SHARE, (0, 1)))
+        return ramp(moving / (plain + 1e-30), *P.MOVING_SHARE)
 
     def _split(self, cells: np.ndarray) -> list[np.ndarray]:
         return [cells[start : start + self._channels] for start in range(0, len(cells), self._channels)]
@@ -209,9 +204,8 @@ class GradientCue:
         self._frames += trust
         features = self._features(crop, share)
         if trust > 0.05:
-            self._filter.learn(
-                features, trust * max(P.LEARNING_RATE / 2, P.LEAST_TRUST / (self._frames + 3)), iterations=1
-            )
+            rate = max(P.LEARNING_RATE / 2, P.LEAST_TRUST / (self._frames + 3))
+            self._filter.learn(features, trust * rate, iterations=1)
         return float(np.vdot(middle(features, self._half), self._first)) / self.first_answer
 
     def fitted(self, frame: int, pose: Pose, usual: float, trust: float) -> Pose:
@@ -221,7 +215,7 @@ class GradientCue:
             return Pose(pose.centre, pose.radius * np.exp([size + aspect, size - aspect]), pose.angle + turn)
 
         def answer(step: np.ndarray) -> float:
-            fine = self._target.crop(frame, changed(*step), self._half + 1, plain=True, like=pose).fine
+            fine = self._target.samples(frame, changed(*step), self._half + 1, plain=True, like=pose)
             gradients = self._gradients(fine)[:, 1:-1, 1:-1]
             return float(np.vdot(gradients, self._filter.weights[: len(gradients)])) / usual
 

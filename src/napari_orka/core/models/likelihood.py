@@ -13,6 +13,7 @@ from ..base import parameters as P
 from ..image.filters import scaled_distance
 from ..image.peaks import maxima
 from .cues import BrightnessCue, ColourCue, ContextCue, GradientCue
+from .key_frame import KeyFrame
 from .observations import MOST_OBSERVATIONS, Observations
 from .pose import Pose
 from .shape import Shape
@@ -49,6 +50,8 @@ class Likelihood:
         """Of the last frame that was learned to the clicked one; see `Tracklet.likeness`."""
         self.outlined = 0.0
         """How far the last pose was taken from the outline."""
+        self.key_frame: KeyFrame | None = None
+        """The last frame that was learned."""
 
     @property
     def break_even(self) -> float:
@@ -142,6 +145,7 @@ class Likelihood:
             self.likeness = np.array([gradients, absence])
         if self._colour:
             self._colour.learn(crop.fine, trust * (1 + 2 * self.outlined))
+            self.key_frame = KeyFrame(target, crop, self.brightness.moving > 0.5)
         return pose
 
     @property

@@ -11,6 +11,9 @@ from scipy import ndimage
 from skimage.segmentation import watershed
 
 from ..base import parameters as P
+from ..image.filters import median_where, scaled_distance, smooth
+from ..image.masks import components, dilated, padded, unpadded
+from ..image.peaks import maxima
 from ..image.warp import rotation
 from .odds import Odds, regions
 from .pose import Pose
@@ -46,21 +49,18 @@ class Grid:
         return Odds(values, *regions(self.distance))(values)
 
     def distance_from(self, pose: Pose) -> np.ndarray:
-        offsets = np.ogrid[tuple(slice(-half, half + 1) for half in self.half.tolist())]
-        start = self.pose.centre - pose.centre
-        places = [
-            (o * step + s).astype(np.float32) for o, step, s in zip(offsets, self.spacing, start, strict=True)
-        ]
-        unit = (rotation(-pose.angle, len(start)) / pose.radius[:, None]).astype(np.float32)
-        return np.sqrt(sum(sum(w * place for w, place in zip(row, places, strict=True)) ** 2 for row in unit))
+        centre = self.half + (pose.centre - self.pose.centre) / self.spacing
+        return scaled_distance(
+            self.size, centre, pose.radius, rotation(-pose.angle, len(centre)) * self.spacing
+        )
 
     def ellipse_of(self, mask: np.ndarray) -> Pose:
         """The ellipse with the moments of `mask`, at the angle nearest to the grid's pose."""
-        points = (np.argwhere(mask) - self.half) * self.spacing
-        centre, angle, ndim = points.mean(axis=0), self.pose.angle, mask.ndim
-        spread = np.einsum("ni,nj->ij", points - centre, points - centre) / len(points) + np.diag(
-            self.spacing**2 / 12
-        )
+        points, angle, ndim = np.array(mask.nonzero(), float), self.pose.angle, mask.ndim
+        points -= (mean := points.sum(axis=1) / points.shape[1])[:, None]
+        centre = (mean - self.half) * self.spacing
+        spread = np.vecdot(points[:, None], points) / points.shape[1] + np.eye(ndim) / 12
+        spread *= self.spacing[:, None] * self.spacing
         if ndim == 2:
             towards = 0.5 * math.atan2(2 * spread[0, 1], spread[1, 1] - spread[0, 0])
             towards += math.pi / 2 * (self.pose.radius[0] > self.pose.radius[1])
@@ -71,54 +71,56 @@ class Grid:
 
 def _widened(pose: Pose) -> Pose:
     """A long object bends and turns out of its ellipse."""
-    return (
-        Pose(pose.centre, np.maximum(pose.radius, pose.radius.max() / 2), pose.angle)
-        if len(pose.radius) == 2
-        else pose
-    )
+    if len(pose.radius) != 2 or 2 * min(pose.radius) >= max(pose.radius):
+        return pose
+    return Pose(pose.centre, np.maximum(pose.radius, pose.radius.max() / 2), pose.angle)
 
 
 def outline(
     odds: np.ndarray, values: np.ndarray, grid: Grid, prior: np.ndarray | float = 0.0
-) -> tuple[np.ndarray, float]:
-    """The object's samples, and how closed that outline is: 1 if the odds alone draw it all round."""
-    known = ~np.isnan(values[0])
-    contrast = _contrast(values, grid)
-    odds = _with_level(ndimage.gaussian_filter(odds, P.OUTLINE_BLUR), contrast, known & (grid.distance > 1.3))
-    wide = grid.distance_from(_widened(grid.pose))
+) -> tuple[np.ndarray, np.ndarray]:
+    """The object's samples, and the smoothed odds that they were cut from, which are NaN without data."""
+    missing, distance = np.isnan(values[0]), grid.distance
+    contrast = _contrast(values, distance)
+    odds = _with_level(smooth(odds, P.OUTLINE_BLUR), contrast, ~missing & (distance > 1.3))
+    odds[missing] = np.nan
+    wide = _widened(grid.pose)
+    wide_distance = distance if wide is grid.pose else grid.distance_from(wide)
     at_rim, free, beyond = P.SHAPE_PRIOR
-    prior = prior + at_rim * (1 - grid.distance).clip(-0.5, 0.5) + beyond * np.minimum(free - wide, 0)
-    mask = segment(np.where(known, odds + prior, -1), contrast, grid.distance)
-    near = ndimage.maximum_filter(mask, 3)
-    rim = ndimage.maximum_filter(near, 5) & ~near & known
-    if not rim.any():
-        return mask, 0.0
-    share = np.tanh(odds / 2)
-    return mask, float(share[mask].mean() - share[rim].mean()) / 2
+    prior = prior + at_rim * np.minimum(np.maximum(1 - distance, -0.5), 0.5)
+    return segment(odds + prior + beyond * np.minimum(free - wide_distance, 0), contrast, distance), odds
+
+
+def closedness(mask: np.ndarray, odds: np.ndarray) -> float:
+    """Of an `outline`: 1 if the odds alone draw it all round."""
+    rim = odds[dilated(near := dilated(mask, 1), 2) & ~near & ~np.isnan(odds)]
+    inside = odds[mask & ~np.isnan(odds)]
+    if not rim.size or not inside.size:
+        return 0.0
+    return float(np.tanh(inside / 2).sum() / inside.size - np.tanh(rim / 2).sum() / rim.size) / 2
 
 
 def _with_level(odds: np.ndarray, contrast: np.ndarray, around: np.ndarray) -> np.ndarray:
     """On a plain ground an object ends at a level of contrast. Histograms would end it at the noise."""
     level, most_noise = P.RIM_LEVEL
     below = contrast[around]
-    noise = -np.partition(below, len(below) // 6)[len(below) // 6] if len(below) else np.inf
+    noise = -float(np.partition(below, len(below) // 6)[len(below) // 6]) if len(below) else np.inf
     if noise > most_noise:
         return odds
     level = max(level, 3 * noise)
-    above = (20 * (np.abs(contrast) - level)).clip(-4, 4)
+    above = np.minimum(np.maximum(20 * (np.abs(contrast) - level), -4), 4)
     return np.where(contrast > level, np.maximum(odds, above), np.minimum(odds, above))
 
 
-def _contrast(values: np.ndarray, grid: Grid) -> np.ndarray:
+def _contrast(values: np.ndarray, distance: np.ndarray) -> np.ndarray:
     """0 at the level of the surroundings and 1 at the object's, along the line between their colours."""
-    known, values = ~np.isnan(values[0]), np.nan_to_num(values)
-    ground, own = (
-        np.median(values[:, part], axis=1) if part.any() else np.zeros(len(values))
-        for part in (known & (grid.distance > 1.3), known & (grid.distance < 0.7))
-    )
+    ground, own = median_where(values, distance > 1.3), median_where(values, distance < 0.7)
     direction = (own - ground) / (np.square(own - ground).sum() + 1e-12)
-    contrast = np.einsum("c,c...->...", direction.astype(np.float32), values) - np.float32(direction @ ground)
-    return np.asarray(ndimage.gaussian_filter(np.where(known, contrast, 0), P.OUTLINE_BLUR))
+    contrast = np.zeros(distance.shape, np.float32)
+    for plane, level, gain in zip(values, ground, direction, strict=True):
+        contrast += (plane - level) * gain
+    contrast[np.isnan(contrast)] = 0
+    return smooth(contrast, P.OUTLINE_BLUR)
 
 
 def segment(evidence: np.ndarray, contrast: np.ndarray, distance: np.ndarray) -> np.ndarray:
@@ -126,36 +128,34 @@ def segment(evidence: np.ndarray, contrast: np.ndarray, distance: np.ndarray) ->
 
     Holes belong to the object. What hangs on it by a neck and has its middle elsewhere is a neighbour.
     """
-    parts, count = ndimage.label(evidence > 0)
-    votes = np.bincount(parts.ravel(), np.maximum(1 - distance, 0).ravel(), count + 1)
+    parts, count = components(evidence > 0)
+    votes = np.bincount(parts[distance < 1], 1 - distance[distance < 1], count + 1)
     if not votes[1:].any():
         return np.zeros(evidence.shape, bool)
     mask = parts == 1 + votes[1:].argmax()
-    box = ndimage.find_objects(mask.view(np.uint8))[0]
-    padded = _padded(mask[box])
-    filled = ndimage.label(~padded)[0] != 1 if mask.ndim > 1 else padded
-    mask[box] = _without_neighbours(filled, _padded(contrast[box]), _padded(distance[box]))[
-        (slice(1, -1),) * mask.ndim
-    ]
+    box = ndimage.find_objects(mask.view(np.uint8), 1)[0]
+    filled = components(~padded(mask[box]))[0] != 1 if mask.ndim > 1 else padded(mask[box])
+    mask[box] = unpadded(_without_neighbours(filled, padded(contrast[box]), padded(distance[box])))
     return mask
-
-
-def _padded(values: np.ndarray) -> np.ndarray:
-    padded = np.zeros(np.add(values.shape, 2), values.dtype)
-    padded[(slice(1, -1),) * values.ndim] = values
-    return padded
 
 
 def own_lobe(mask: np.ndarray, distance: np.ndarray) -> np.ndarray:
     """Of objects that touch, the one whose `distance` is least. They meet in a neck thinner than either."""
-    depth = ndimage.distance_transform_edt(_padded(mask))[(slice(1, -1),) * mask.ndim]
-    for level in np.geomspace(max(P.WAIST * depth.max(), 2), 2, 12):
-        cores, _ = ndimage.label(depth > level)
-        deep = np.unique(cores[depth > level / P.WAIST])
+    depth = ndimage.distance_transform_edt(padded(mask))
+    second, depth = _second_hill(depth), unpadded(depth)
+    for level in np.geomspace(max(P.WAIST * depth.max(), 2), 2, 12) if P.WAIST * second > 2 else ():
+        cores, _ = components(depth > level)
+        deep = np.flatnonzero(np.bincount(cores[depth > level / P.WAIST]))
         if len(deep) > 1:
             lobes = watershed(-depth, np.where(np.isin(cores, deep), cores, 0), mask=mask)
             return np.asarray(lobes == lobes[mask][distance[mask].argmin()])
     return mask
+
+
+def _second_hill(depth: np.ndarray) -> float:
+    """No second lobe can be deeper than this."""
+    hills = maxima(depth, 0.0)[1]
+    return float(np.sort(hills)[-2]) if len(hills) > 1 else 0.0
 
 
 def _without_neighbours(mask: np.ndarray, contrast: np.ndarray, distance: np.ndarray) -> np.ndarray:
@@ -164,10 +164,13 @@ def _without_neighbours(mask: np.ndarray, contrast: np.ndarray, distance: np.nda
     # A neck is where the outline narrows, or the object fades.
     fading = contrast.clip(0.05, 1.2)
     # Smoothed, or the steps of a slanted rim would be necks.
-    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(mask), P.OUTLINE_BLUR) * fading * mask
+    depth = smooth(ndimage.distance_transform_edt(mask), P.OUTLINE_BLUR) * fading * mask
     own = depth[distance < max(0.7, distance[mask].min() + 0.1)].max()
+    second = _second_hill(depth)
     for level in P.NECKS:
-        cores, count = ndimage.label(depth > level * own)
+        if second <= (level + P.NECK_DEPTH) * own:
+            continue
+        cores, count = components(depth > level * own)
         if count < 2:
             continue
         middle = np.bincount(cores.ravel(), distance.ravel()) / np.maximum(np.bincount(cores.ravel()), 1)

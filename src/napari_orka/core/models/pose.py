@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..image.filters import filter_box, gaussian_taps
 from ..image.reader import Reader
-from ..image.view import Scenery
+from ..image.view import Scenery, box_about
 from ..image.warp import rotation, warp
 
 
@@ -25,29 +25,31 @@ class Pose:
     @cached_property
     def size(self) -> float:
         """The radius of a round object of the same area."""
-        return float(self.radius.prod() ** (1 / len(self.radius)))
+        return float(math.prod(self.radius.tolist()) ** (1 / len(self.radius)))
 
     @cached_property
     def axes(self) -> np.ndarray:
         """The matrix that takes the unit ball to this ellipse."""
         return rotation(self.angle, len(self.radius)) * self.radius
 
-    @property
+    @cached_property
     def extent(self) -> np.ndarray:
         """The half sizes of the upright box about the ellipse."""
-        return np.linalg.norm(self.axes, axis=1)
+        return np.array([math.hypot(*row) for row in self.axes.tolist()])
 
     @property
     def is_long(self) -> bool:
         """Whether one axis is about twice the other, or more."""
-        return bool(np.ptp(self.radius) > 0.7 * self.size)
+        return bool(max(self.radius) - min(self.radius) > 0.7 * self.size)
 
     def in_radii(self, offsets: np.ndarray) -> np.ndarray:
         """The lengths of `offsets` (..., d), each in radii of this ellipse."""
         return np.asarray(np.sqrt(np.square(offsets @ self.axes / self.radius**2).sum(axis=-1)))
 
     def at(self, centre: np.ndarray) -> Pose:
-        return replace(self, centre=centre)
+        moved = Pose(centre, self.radius, self.angle)
+        vars(moved).update(vars(self), centre=centre)  # the cached properties do not depend on the centre
+        return moved
 
 
 def aligned_crop(
@@ -65,20 +67,19 @@ def aligned_crop(
     It is read from the pyramid level that suits that step, or `spacing`. With `scenery`, the channels are
     followed by as many again with the scenery taken out. `smoothing` is in samples of the level.
     """
-    spacing = np.linalg.norm(axes, axis=0) if spacing is None else spacing
-    spacing = spacing if len(centre) != 2 else np.full(2, spacing.min())
-    level = reader.level(2 ** np.log2(np.maximum(1.3 * spacing, 1)).astype(int))
-    centre, axes = centre / level.steps, axes / level.steps[:, None]
-    taps = gaussian_taps(smoothing)
-    margin = taps.shape[1] // 2
-    reach = np.abs(axes) @ (np.subtract(size, 1) / 2)
-    # Far beyond the border all is missing, and need not be read.
-    low = np.floor(centre - reach).astype(int).clip(-1, level.shape)
-    high = (np.ceil(centre + reach).astype(int) + 1).clip(low + 1, np.add(level.shape, 1))
-    region = level.read(frame, (low - margin).tolist(), (high + margin).tolist())
-    if scenery is not None:
-        region = np.concatenate([region, region])
-        scenery.remove(region[reader.channels :], level, frame, (low - margin).tolist())
-    if margin:
-        region = filter_box(region[None], [taps] * len(centre), least_cover=0.35)[0]
-    return warp(region, centre - low, axes, tuple(size))
+    # In plain numbers, since numpy takes longer over so few.
+    rows, size = axes.tolist(), [int(length) for length in size]
+    lengths = (
+        [math.hypot(*column) for column in zip(*rows, strict=True)] if spacing is None else spacing.tolist()
+    )
+    lengths = [min(lengths)] * 2 if len(rows) == 2 else lengths
+    steps = [2 ** int(math.log2(max(1.3 * length, 1))) for length in lengths]
+    level = reader.level(steps)
+    low, high = [], []
+    for row, place, step, end in zip(rows, centre.tolist(), steps, level.shape, strict=True):
+        reach = sum(abs(move) * (length - 1) for move, length in zip(row, size, strict=True)) / 2 + 0.01
+        # Far beyond the border all is missing, and need not be read.
+        low.append(min(max(math.floor((place - reach) / step), -1), end))
+        high.append(min(max(math.ceil((place + reach) / step) + 1, low[-1] + 1), end + 1))
+    region, corner = box_about(level, frame, low, high, scenery, smoothing)
+    return warp(region, centre / level.steps, axes / level.steps[:, None], size, corner)

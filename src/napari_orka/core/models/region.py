@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from ..base import parameters as P
 from ..image.background import Background
+from ..image.masks import dilated
 from ..image.reader import Reader
-from .outline import Grid, outline, own_lobe
+from .outline import Grid, closedness, outline, own_lobe
 from .pose import Pose, aligned_crop
 
 _ROUNDS = 4
@@ -61,39 +62,44 @@ class Region:
 
 
 def grown(
-    reader: Reader, background: Background | None, frame: int, pose: Pose, click: Pose | None = None
+    reader: Reader,
+    background: Background | None,
+    frame: int,
+    pose: Pose,
+    click: Pose | None = None,
+    known_regions: Sequence[Region] = (),
 ) -> Region | None:
     """From `pose`, the histograms and the outline are each made from the other in turn.
 
-    Of objects that touch, only the one under the `click` is kept.
+    Of objects that touch, only the one under the `click` is kept. An outline that comes to one of the
+    `known_regions` is that one.
     """
     for _ in range(_ROUNDS):
         grid = Grid.about(pose, P.OUTLINE_SAMPLES[reader.ndim - 1])
         values = aligned_crop(reader, frame, pose.centre, np.diag(grid.spacing), grid.size, background)[
             -reader.channels :
         ]
-        mask, closed = outline(grid.odds(values), values, grid)
-        if not mask.any():
+        whole, odds = outline(grid.odds(values), values, grid)
+        if not whole.any():
             return None
-        if click is not None:
-            mask = own_lobe(mask, grid.distance_from(click))
+        mask = whole if click is None else own_lobe(whole, grid.distance_from(click))
         before, pose = pose, grid.ellipse_of(mask)
-        if (
-            np.abs(np.log(pose.radius / before.radius)).max() + pose.in_radii(pose.centre - before.centre)
-            < 0.1
-        ):
+        for other in known_regions:
+            if _is_same(pose, other.pose):
+                return other
+        if _is_same(pose, before):
             break
     if pose.size < 0.8 * before.size:  # still shrinking, so its grid was too coarse for it
         return None
-    known, near = ~np.isnan(values).any(axis=0), ndimage.maximum_filter(mask, 3)
-    parts = [values[:, part & known] for part in (mask, ndimage.maximum_filter(near, 7) & ~near, ~near)]
+    known, near = ~np.isnan(values).any(axis=0), dilated(mask, 1)
+    parts = [values[:, part & known] for part in (mask, dilated(near, 3) & ~near, ~near)]
     if not all(part.size for part in parts):
         return None
     own, rim, rest = (np.median(part, axis=1, keepdims=True) for part in parts)
     ellipse = (grid.distance_from(pose) < 1) & known
     outside = float(np.linalg.norm(np.median(np.abs(parts[2] - rest), axis=1)))
     fill = (mask & ellipse).sum() / (mask | ellipse).sum()
-    return Region(pose, closed, fill, (own - rim).ravel(), outside)
+    return Region(pose, closedness(whole, odds), fill, (own - rim).ravel(), outside)
 
 
 def regions(
@@ -104,8 +110,11 @@ def regions(
     sizes = 2.5 * 2 ** (np.arange(max(2 * math.log2(largest / 2.5), 1)) / 2)
     caps = np.maximum(np.array(reader.shape) / 2, 1)
     starts = (Pose(click, np.clip(size * aspect, 1, caps)) for size in sizes)
-    grew = (grown(reader, background, frame, start, start) for start in starts)
-    found = [one for one in grew if one and one.pose.in_radii(click - one.pose.centre) < 1.3]
+    found: list[Region] = []
+    for start in starts:
+        one = grown(reader, background, frame, start, start, found[-2:])
+        if one and one.pose.in_radii(click - one.pose.centre) < 1.3:
+            found.append(one)
     return [
         replace(
             one,
@@ -115,6 +124,11 @@ def regions(
         for one in found
         if not any(one.is_hole_in(other) for other in found)
     ]
+
+
+def _is_same(pose: Pose, other: Pose) -> bool:
+    change = np.abs(np.log(np.sort(pose.radius) / np.sort(other.radius))).max()
+    return bool(change + pose.in_radii(pose.centre - other.centre) < 0.1)
 
 
 def _difference(pose: Pose, other: Pose) -> float:

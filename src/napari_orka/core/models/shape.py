@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from ..base import parameters as P
+from ..image.filters import ramp
 from .cues import ColourCue
-from .outline import Grid, outline
+from .outline import Grid, closedness, outline
 from .pose import Pose, aligned_crop
 from .target import Target
 
@@ -21,20 +22,21 @@ class Shape:
 
     def fitted(self, frame: int, pose: Pose) -> tuple[Pose, float]:
         """The new pose, and how far it was taken from the outline, from 0 to 1."""
-        if not (weight := float(np.interp(self._colour.separation, P.SEPARATION, (0, 1)))):
+        if not (weight := ramp(self._colour.separation, *P.SEPARATION)):
             return pose, 0.0
         target, grid = self._target, Grid.about(pose, P.OUTLINE_SAMPLES[len(pose.radius) - 1])
         axes = np.diag(grid.spacing)
         values = aligned_crop(target.reader, frame, pose.centre, axes, grid.size, target.background)
-        mask, closed = outline(self._colour.odds(values), values[: target.reader.channels], grid)
-        expected = ((grid.distance < 1) & ~np.isnan(values[0])).sum().clip(1)
-        weight *= float(np.interp(closed - np.ptp(P.CLOSED) * target.boxed, P.CLOSED, (0, 1)))
-        weight *= float(np.interp(abs(math.log((mask.sum() + 1e-9) / expected)), P.GROWTH, (1, 0)))
+        mask, odds = outline(self._colour.odds(values), values[: target.reader.channels], grid)
+        closed = closedness(mask, odds)
+        expected = np.count_nonzero((grid.distance < 1) & ~np.isnan(values[0])) or 1
+        weight *= ramp(closed - (P.CLOSED[1] - P.CLOSED[0]) * target.boxed, *P.CLOSED)
+        weight *= 1 - ramp(abs(math.log((np.count_nonzero(mask) + 1e-9) / expected)), *P.GROWTH)
         if not weight:
             return pose, 0.0
         other = grid.ellipse_of(mask)
         # An outline that has suddenly swollen has taken in a neighbour.
-        weight *= float(np.interp(2 * math.log(other.size / self._usual_size), P.SWELL, (1, 0)))
+        weight *= 1 - ramp(2 * math.log(other.size / self._usual_size), *P.SWELL)
         self._usual_size *= (other.size / self._usual_size) ** P.QUICK_RATE
         return _towards(pose, other, weight), weight
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import parameters as P
+from ..base.kernels import summing_kernel
 from ..image.background import Background
 from ..image.filters import scaled_distance, taper
 from ..image.noise import Noise
@@ -46,9 +48,11 @@ class Target:
         """Whether gradients and colours are cues too, as they are in pictures."""
         return self.resolved and self.reader.ndim == 2
 
-    @property
+    @cached_property
     def samples_per_cell(self) -> int:
-        return P.SAMPLES_PER_CELL if self.textured else 1
+        """No more than it takes to see every pixel."""
+        pixels = self.pose.size / P.CELLS_PER_RADIUS[1]
+        return min(max(math.ceil(pixels), 2), P.SAMPLES_PER_CELL) if self.textured else 1
 
     @cached_property
     def radius(self) -> np.ndarray:
@@ -91,27 +95,43 @@ class Target:
         quantum = self.reader.quantum * float(np.prod(self.radius / self.pose.radius))
         return Noise.about(crop, self.frame, self.reader.count, self.half, quantum)
 
-    def crop(
+    def crop(self, frame: int, pose: Pose, half: np.ndarray, plain: bool = False) -> Crop:
+        """`2 * half + 1` cells about `pose`."""
+        fine = self.samples(frame, pose, half, plain)
+        return Crop(pooled(fine, self.samples_per_cell), fine)
+
+    def samples(
         self, frame: int, pose: Pose, half: np.ndarray, plain: bool = False, like: Pose | None = None
-    ) -> Crop:
-        """`2 * half + 1` cells about `pose`, read from the pyramid level that suits the pose `like`."""
+    ) -> np.ndarray:
+        """`Crop.fine`, read from the pyramid level that suits the pose `like`."""
         sub = self.samples_per_cell
         spacing = (like or pose).radius / self.radius / sub
         smoothing = 0.0 if self.textured else min(max(self.radius.max() / 5, 0.4), 0.8)
         background = None if plain else self.background
         axes = pose.axes / self.radius / sub
-        fine = aligned_crop(
+        return aligned_crop(
             self.reader, frame, pose.centre, axes, (2 * half + 1) * sub, background, smoothing, spacing
         )
-        return Crop(pooled(fine, sub), fine)
 
 
 def pooled(fine: np.ndarray, sub: int) -> np.ndarray:
     """The means of `sub` × `sub` samples of (channel, y, x)."""
     if sub == 1:
         return fine
-    rows = sum((fine[:, start::sub] for start in range(1, sub)), fine[:, ::sub])
-    return np.asarray(sum(rows[:, :, start::sub] for start in range(sub)) / np.float32(sub * sub))
+    cells = np.zeros((len(fine), fine.shape[1] // sub, fine.shape[2] // sub), np.float32)
+    _pool(np.ascontiguousarray(fine), sub, cells)
+    return cells
+
+
+@summing_kernel
+def _pool(fine: np.ndarray, sub: int, cells: np.ndarray) -> None:
+    share = np.float32(1 / sub**2)
+    for channel in range(len(fine)):
+        for y in range(fine.shape[1]):
+            row = y // sub
+            for start in range(sub):
+                for x in range(cells.shape[2]):
+                    cells[channel, row, x] += share * fine[channel, y, np.uint64(x * sub + start)]
 
 
 def middle(values: np.ndarray, half: np.ndarray) -> np.ndarray:

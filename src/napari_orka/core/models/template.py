@@ -36,7 +36,8 @@ class Template:
         # The round part averages the noise away. Of the rest, as much is kept as is not noise.
         first = even + rest * max(1 - self.noise_energy / frames / max(energy(rest, window), 1e-30), 0)
         self._memory = np.array([first, first], np.float32)
-        self._first_energy = energy(first, window) * recovers
+        self.energy = energy(first, window)
+        self._first_energy = self.energy * recovers
 
     @property
     def values(self) -> np.ndarray:
@@ -50,13 +51,14 @@ class Template:
         sums = self.match(patch)
         if matching.correlation(sums).item() > P.SAME_SHAPE:
             # The object's very shape is the object, however fast it fades or comes back to what it was.
-            most = max(self._first_energy / (energy(self.values, self.window) + 1e-30), 1) ** 0.5
+            most = max(self._first_energy / (self.energy + 1e-30), 1) ** 0.5
             self._memory *= min((sums[matching.CROSS] / sums[matching.TEMPLATE]).item(), most) ** 0.5
         flat = (2, len(patch), -1)
         rates = trust * max(rate, 1 / self._frames), trust / (self._frames + 2 / rate)
         _learn(
             self._memory.reshape(flat), patch.reshape(flat[1:]), self.window.ravel(), *rates, P.ANCHOR_PULL
         )
+        self.energy = energy(self.values, self.window)
 
 
 def centred(patch: np.ndarray, window: np.ndarray) -> np.ndarray:

@@ -23,13 +23,14 @@ class CorrelationFilter:
     def __init__(self, features: np.ndarray, radius: np.ndarray) -> None:
         self._size = features.shape[1:]
         middle = np.array(self._size) // 2
-        self._half = np.minimum(np.ceil(P.FILTER_REACH * radius).astype(int), middle)
+        self._half = np.minimum(np.rint(P.FILTER_REACH * radius).astype(int), middle)
         self._box = (slice(None), *map(slice, middle - self._half, middle + self._half + 1))
         self._period = tuple(fft.next_fast_len(size, real=True) for size in self._size)
         self._window = taper(scaled_distance(self._size, middle, middle + 1.0), 0.6, 1.25)
         distance = scaled_distance(2 * self._half + 1, self._half, radius)
         # Weights cost more towards the rim, which is often background.
         self._ridge = (1 + P.FILTER_RIDGE[1] * distance**4).astype(np.float32)
+        self._support = scaled_distance(2 * self._half + 1, self._half, self._half + 1.0) < 1
         lags = np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in self._period), indexing="ij")
         label = np.exp(-np.square(lags).sum(axis=0) / (2 * P.LABEL_WIDTH**2 * radius.prod()))
         self._label = fft.rfft2(label).real.astype(np.float32)
@@ -75,7 +76,7 @@ class CorrelationFilter:
         return fft.rfft2(padded)
 
     def _in_space(self, spectra: np.ndarray) -> np.ndarray:
-        return fft.irfft2(spectra, self._period)[self._box]
+        return fft.irfft2(spectra, self._period)[self._box] * self._support
 
 
 def _planar(spectra: np.ndarray) -> np.ndarray:

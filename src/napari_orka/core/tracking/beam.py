@@ -50,7 +50,7 @@ class Beam:
 
     def predict(self, gap: float, pose: Pose) -> None:
         """Go on to the next frame, and set the box in which each hypothesis looks."""
-        self.step, self._gap, gate = self.step + 1, gap, self.gate
+        self._gap, gate = gap, self.gate
         motion.predict(self._states, gap, gate, np.where(self.missed > 0, P.COASTING, 1.0))
         self.expected = motion.places(self._states).copy()
         reach = gate * (self._unseen[:, None] + gap) + 0.5 + 0.15 * pose.extent
@@ -64,7 +64,7 @@ class Beam:
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The corners of the box that holds the gates of all hypotheses that still matter."""
-        live = (self.missed <= P.COAST_FRAMES) & (self.score > -P.BEAM[1] / 2)
+        live = (self.missed <= P.COAST_FRAMES) & (self.score > -P.BEAM[2])
         live[0] = True
         low, high = self._low[live].min(axis=0), self._high[live].max(axis=0)
         return low.clip(-1, self._shape), high.clip(-1, self._shape)
@@ -79,7 +79,8 @@ class Beam:
 
     def advance(self, pose: Pose, seen: Observations, evidence: np.ndarray, blank: bool) -> Choices:
         """`evidence` is per hypothesis and observation, and −inf forbids."""
-        count, (width, depth), elapsed = len(seen.match), P.BEAM, self._unseen + self._gap
+        count, (width, depth, _), elapsed = len(seen.match), P.BEAM, self._unseen + self._gap
+        self.step += 1
         density, highest = motion.densities(self._states, seen.place, seen.variance)
         reachable = np.prod(2 * self.gate * elapsed[:, None] + 1, axis=1, keepdims=True)
         density = (1 - P.RARE) * density + P.RARE / reachable
@@ -107,6 +108,15 @@ class Beam:
         self.last_id = np.where(is_seen, self.step * IDS_PER_FRAME + taken, self.last_id[parent])
         densities = np.column_stack([density, hiding])[parent, taken]
         return Choices(parent, np.where(is_seen, taken, -1), gain[parent, taken], densities, self.score)
+
+    def keep_best(self, place: np.ndarray, variance: np.ndarray) -> bool:
+        """Go on with the best hypothesis alone, whose last observation has moved to `place`; if it may."""
+        if not ((self._low[0] <= place) & (place <= self._high[0])).all():
+            return False
+        self._states, self.score, self.last_id = self._states[:1], self.score[:1], self.last_id[:1]
+        self.last, self._unseen, self.missed = place[None], self._unseen[:1], self.missed[:1]
+        motion.observe(self._states, self.last, variance[None])
+        return True
 
     def widen(self, pose: Pose, trust: float) -> None:
         """Fit a measured gate to the step that the best hypothesis has just made."""

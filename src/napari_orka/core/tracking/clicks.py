@@ -14,8 +14,8 @@ from ..base.settings import Point
 from ..models.target import Target
 from .confidence import beyond_noise, confidence
 from .constraints import Constraints
-from .detect import NEAR, Detector, clutter_limits, restudied
-from .follow import follow
+from .detect import NEAR, Detector, restudied
+from .follow import Search
 from .tracklet import Tracklet
 
 _CLICK_PRECISION = 2.5
@@ -49,7 +49,7 @@ def follow_clicks(
     done = 0.8 if first.resolved else 0.6
     path = join_clicks(targets, constraints, (), reporter.part(0.1, done))
     near = NEAR[first.reader.ndim - 1]
-    if first.background is None and detector.meets_background(path, first.frame, near, clutter_limits(first)):
+    if first.background is None and detector.meets_background(path, first.frame, near, P.CLUTTER[0]):
         # The ground about the click was plain, but the path has met structure farther on.
         targets = detector.targets(points, radius, reporter.part(done, done), static=True)
         path, done = join_clicks(targets, constraints, (), reporter.part(done, 0.95)), 0.95
@@ -69,14 +69,9 @@ def join_clicks(
     for index in range(len(clicks) - 1):
         legs += [(index, clicks[index + 1]), (index + 1, clicks[index])]
     done = np.cumsum([0] + [abs(stop - clicks[index]) + 1 for index, stop in legs])
+    searches = [Search(target, constraints, others) for target in targets]
     path, after, *inner = (
-        follow(
-            targets[index],
-            stop,
-            constraints,
-            others,
-            reporter.part(done[leg] / done[-1], done[leg + 1] / done[-1]),
-        )
+        searches[index].path_to(stop, reporter.part(done[leg] / done[-1], done[leg + 1] / done[-1]))
         for leg, (index, stop) in enumerate(legs)
     )
     for (start, stop), forward, backward in zip(

@@ -94,12 +94,14 @@ class Tube:
                 part.report(0.4 + 0.6 * done / len(kept))
                 if self.path.seen[frame]:
                     row = frame - cut.start
-                    block, posed_window = (
-                        middle(tube[row], self._halves[frame] + reach),
-                        np.fmax(self._posed(window[None], frame)[0], 0),
+                    block = middle(tube[row], self._halves[frame] + reach)
+                    others = np.concatenate(
+                        [templates[row], *patches[max(row - k, 0) : row][::-1], window[None]]
                     )
-                    for lag, other in enumerate([templates[row], *patches[max(row - k, 0) : row][::-1]]):
-                        found[:, done, lag] = matching.match(block, self._posed(other, frame), posed_window)
+                    posed = self._posed(others, frame)
+                    posed_window = np.fmax(posed[-1], 0)
+                    for lag, other in enumerate(posed[:-1].reshape(-1, len(block), *posed_window.shape)):
+                        found[:, done, lag] = matching.match(block, other, posed_window)
             alike = matching.correlation(found)
             own[kept], pairs[kept] = alike[:, 0], alike[:, 1:]
             good = np.flatnonzero(trust >= 0.5 * trust.max())
@@ -154,6 +156,10 @@ class Tube:
         return np.array([rotation(angle, len(self.radius)) for angle in self.path.angles]) * scales[:, None]
 
     @cached_property
+    def _inverses(self) -> np.ndarray:
+        return np.linalg.inv(self._matrices)
+
+    @cached_property
     def _halves(self) -> np.ndarray:
         half = np.array(self.window.shape) // 2
         if not self.target.resolved:
@@ -176,9 +182,7 @@ class Tube:
         if not self.target.resolved:
             return patch
         centre = np.array(patch.shape[1:]) // 2
-        return warp(
-            patch, centre, np.linalg.inv(self._matrices[frame]), (2 * self._halves[frame] + 1).tolist()
-        )
+        return warp(patch, centre, self._inverses[frame], (2 * self._halves[frame] + 1).tolist())
 
     def _anchor(self, origin: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The object over the whole path. U alone would follow a path that slowly slides off the object."""

@@ -56,9 +56,7 @@ class Detector:
         # An object that stays about its click leaves a trace wider than itself.
         resting = Tracklet.empty(reader.count, plain.pose.extent + 2)
         resting.positions[:] = plain.pose.centre
-        static = static or self.meets_background(
-            resting, plain.frame, _WIDE[reader.ndim - 1], clutter_limits(plain)
-        )
+        static = static or self.meets_background(resting, plain.frame, _WIDE[reader.ndim - 1], P.CLUTTER[0])
         background = self.background(plain.pose, reporter) if static else None
         targets = []
         for index, start in enumerate(starts):
@@ -92,11 +90,6 @@ class Detector:
             return self.settings.background == "static"
         found = standing_structure(self.reader, path, frame, reach)
         return found.strength > limits[0] and found.variation < limits[1] and found.creep < limits[2]
-
-
-def clutter_limits(target: Target) -> tuple[float, ...]:
-    """The trace of slow neighbours misplaces a spot. In a picture the background is one cue of several."""
-    return (*P.CLUTTER[0][:2], math.inf) if target.textured else P.CLUTTER[0]
 
 
 def _target(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,44 +32,78 @@ class _Step(NamedTuple):
     likeness: np.ndarray
     outlined: float
 
+    def far_from(self, row: int) -> np.ndarray:
+        """Which observations are more than a radius from the one that a hypothesis took."""
+        return np.asarray(self.pose.in_radii(self.seen.place - self.seen.place[self.choices.taken[row]]) > 1)
 
-def follow(
-    target: Target, stop: int, constraints: Constraints, others: Sequence[Tracklet], reporter: Reporter
-) -> Tracklet:
-    """The best path from the click up to and including the frame `stop`; other frames stay unseen.
-
-    `others` are objects that lay claim to the data too.
-    """
-    direction = 1 if stop >= target.frame else -1
-    frames = range(target.frame + direction, stop + direction, direction)
-    steps = []
-    if frames:
-        search = _Search(target, constraints, others)
-        for done, frame in enumerate(frames):
-            steps.append(step := search.advance(frame, float(constraints.gaps[frame - (direction > 0)])))
-            point = (frame, *step.pose.centre.tolist()) if step.choices.taken[0] >= 0 else None
-            reporter.report((done + 1) / len(frames), point=point)
-    return _best_path(target, frames, steps)
+    def margin(self, row: int) -> float:
+        """A hypothesis's lead over the best one that has the object elsewhere."""
+        taken, score = self.choices.taken, self.choices.score
+        return float(score[row] - score[(taken < 0) | self.far_from(row)[taken]].max(initial=-P.BEAM[1]))
 
 
-class _Search:
+class Search:
     """All hypotheses are scored by one appearance model, which learns from the best of them."""
 
     def __init__(self, target: Target, constraints: Constraints, others: Sequence[Tracklet]) -> None:
-        self._target, self._pose = target, target.pose
+        """`others` are objects that lay claim to the data too."""
+        self._target, self._pose, self._gaps = target, target.pose, constraints.gaps
         self._likelihood = Likelihood(target, constraints.template_rate)
         self._beam = Beam(target.pose, constraints.max_shift, target.reader.shape)
         self._lookout = Lookout(target, self._likelihood, self._beam)
         claims = [np.where(other.seen[:, None], other.positions, 1e9) for other in others]
         self._claims = np.stack(claims, axis=1) if claims else None
         self._crowding = self._spin = 0.0
+        self._key: _Step | None = None
+        """The last key frame, while it leaves no doubt about the object."""
+        self._since_key = 0
 
-    def advance(self, frame: int, gap: float) -> _Step:
+    def path_to(self, stop: int, reporter: Reporter) -> Tracklet:
+        """The best path from the click up to and including the frame `stop`; other frames stay unseen."""
+        target, steps = self._target, []
+        direction = 1 if stop >= target.frame else -1
+        frames = range(target.frame + direction, stop + direction, direction)
+        # A copy, so that the other direction starts from the click's appearance too.
+        search = deepcopy(self, {id(target): target})
+        for done, frame in enumerate(frames):
+            steps.append(step := search._advance(frame, float(self._gaps[frame - (direction > 0)])))
+            point = (frame, *step.pose.centre.tolist()) if step.choices.taken[0] >= 0 else None
+            reporter.report((done + 1) / len(frames), point=point)
+        return _best_path(target, frames, steps)
+
+    def _advance(self, frame: int, gap: float) -> _Step:
+        self._beam.predict(gap, self._pose)
+        self._since_key += 1
+        if self._key and self._since_key < P.KEY_FRAMES and (step := self._shifted(frame, gap, self._key)):
+            return step
+        before, self._since_key = self._pose, 0
+        step = self._judged(frame, gap)
+        is_steady = abs(math.log(step.pose.size / before.size)) < P.STEADY
+        self._key = step if is_steady and self._leaves_no_doubt(step) else None
+        return step
+
+    def _shifted(self, frame: int, gap: float, key: _Step) -> _Step | None:
+        """The key frame's step over again, if the object has only moved since."""
+        window, beam, taken = self._likelihood.key_frame, self._beam, key.choices.taken[0]
+        place = window.place_in(frame, self._pose.at(beam.expected[0])) if window else None
+        if place is None or not beam.keep_best(place, key.seen.variance[taken]):
+            return None
+        self._pose = self._pose.at(place)
+        self._lookout.unchanged(frame, gap, self._pose)
+        choices = Choices(np.zeros(1, int), *(column[:1] for column in key.choices[1:]))
+        return key._replace(choices=choices, pose=self._pose)
+
+    def _leaves_no_doubt(self, step: _Step) -> bool:
+        taken = step.choices.taken[0]
+        if taken < 0 or not self._target.textured or self._claims is not None:
+            return False
+        return bool(step.seen.match[taken] > P.GOOD_MATCH and step.margin(0) > P.USUAL_EVIDENCE)
+
+    def _judged(self, frame: int, gap: float) -> _Step:
         beam, likelihood, lookout = self._beam, self._likelihood, self._lookout
         # The last frames before an object vanishes spoil its pose.
         before = lookout.sure_pose if beam.missed[0] > 2 else self._pose
         pose = self._pose = replace(before, angle=before.angle + self._spin * (beam.missed[0] == 0))
-        beam.predict(gap, pose)
         found = lookout.observe(frame, gap, pose)
         seen = found or Observations.none(len(pose.radius))
 
@@ -124,10 +159,10 @@ def _best_path(target: Target, frames: range, steps: Sequence[_Step]) -> Trackle
             # on every frame, so no path can collect much of it, however it is found.
             expected = min(choices.density[row] * seen.width[taken], 1)
             path.odds[frame] = step.against_noise[taken] + math.log(expected)
-            is_far = pose.in_radii(seen.place - seen.place[taken]) > 1
-            elsewhere = (choices.taken < 0) | is_far[choices.taken]
-            path.margin[frame] = choices.score[row] - choices.score[elsewhere].max(initial=-P.BEAM[1])
-            path.rival[frame] = seen.match[is_far].max(initial=0)
+            path.margin[frame], path.rival[frame] = (
+                step.margin(row),
+                seen.match[step.far_from(row)].max(initial=0),
+            )
         row = choices.parent[row]
     click, pose = target.frame, target.pose
     path.positions[click], path.angles[click] = pose.centre, pose.angle

@@ -87,11 +87,23 @@ class Lookout:
         """The best hypothesis has taken an observation, where the object has `pose`."""
         self._good_frames += 1
         if seen.match[index] > P.GOOD_MATCH and self._good_frames > P.SURE_FRAMES:
-            self.sure_pose, self._sure_frame, self._sure_place = pose, frame, seen.place[index]
-            self._since_sure = 0.0
+            self._note_sure(frame, pose, seen.place[index])
             self._outlined += P.QUICK_RATE * (self._likelihood.outlined - self._outlined)
             apart = pose.in_radii(seen.place - seen.place[index]) > P.APART
             self.neighbours.note_rival(seen.match[apart].max(initial=0))
+
+    def unchanged(self, frame: int, gap: float, pose: Pose) -> None:
+        """The object has only moved since a frame where it matched well."""
+        self._good_frames, self._since_sure = self._good_frames + 1, self._since_sure + gap
+        if self._good_frames > P.SURE_FRAMES:
+            self._note_sure(frame, pose, pose.centre)
+
+    def _note_sure(self, frame: int, pose: Pose, place: np.ndarray) -> None:
+        # The border leaves a sliver of an object that crosses it, and a sliver matches anything.
+        is_cut = (np.minimum(pose.centre, self._shape - 1 - pose.centre) < 1.2 * pose.extent).any()
+        if is_cut and pose.size < self.sure_pose.size:
+            pose = self.sure_pose.at(pose.centre)
+        self.sure_pose, self._sure_frame, self._sure_place, self._since_sure = pose, frame, place, 0.0
 
     def _within(
         self, frame: int, pose: Pose, half: np.ndarray, loss: float = 0.0
@@ -133,6 +145,7 @@ class Lookout:
         stayed = moved < pose.in_radii(before.place - pose.centre)[:, None] / 2
         stayed &= now.match > P.LOOK_ALIKE * before.match[:, None]
         stayed &= pose.in_radii(now.place - pose.centre) > 1
+        stayed &= not self._beam.has_left(pose)[0]  # or another of its kind may have come in
         is_other = pose.in_radii(before.place - self._sure_place) > P.APART
         return float(before.match[is_other & ~stayed.any(axis=1)].max(initial=0))
 

@@ -40,7 +40,7 @@ class Neighbours:
     def advance(self, seen: Observations, pose: Pose, beam: Beam) -> np.ndarray:
         """Per hypothesis and observation, whether it belongs to a neighbour of that hypothesis."""
         old, count = self._tracklets, len(seen.match)
-        ids = beam.step * IDS_PER_FRAME + np.arange(count)
+        ids = (beam.step + 1) * IDS_PER_FRAME + np.arange(count)
         first_ids, waiting = ids.copy(), old.missed < _MOST_MISSED
         taken = np.zeros((len(beam.score), count), bool)
         if count and len(old.match):

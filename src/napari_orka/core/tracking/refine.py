@@ -19,7 +19,7 @@ from .correlations import Tube
 from .levels import Objective
 from .tracklet import Tracklet
 
-_MOST_WINDOW_SAMPLES = 3000
+_MOST_WINDOW_SAMPLES = 1600
 """Finer levels of a larger window are interpolated: an object of that size has signal to spare."""
 _LEAST_TRUST = 1e-3
 

@@ -11,6 +11,7 @@ from ..base import parameters as P
 from ..base.outlines import Outlines
 from ..base.progress import Reporter
 from ..image.background import Background
+from ..image.filters import smooth
 from ..image.warp import warp
 from ..models.outline import Grid, outline
 from ..models.pose import aligned_crop
@@ -89,14 +90,17 @@ def ellipses(path: Tracklet, shape: tuple[int, ...]) -> Outlines:
 
 
 def _in_pixels(mask: np.ndarray, grid: Grid, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    used = np.argwhere(mask) - grid.half
-    low, high = _box(grid.pose.centre, (np.abs(used).max(axis=0, initial=0) + 1) * grid.spacing, shape)
+    used = [
+        np.abs(places - half).max(initial=0) for places, half in zip(mask.nonzero(), grid.half, strict=True)
+    ]
+    low, high = _box(grid.pose.centre, np.add(used, 1) * grid.spacing, shape)
     centre = ((low + high - 1) / 2 - grid.pose.centre) / grid.spacing + grid.half
-    smooth = ndimage.gaussian_filter(mask.astype(np.float32), 0.6 * (grid.spacing > 1.5))
-    pixels = np.nan_to_num(warp(smooth[None], centre, np.diag(1 / grid.spacing), (high - low).tolist())[0])
+    share = smooth(mask.astype(np.float32), 0.6, np.flatnonzero(grid.spacing > 1.5).tolist())
+    pixels = np.fmax(warp(share[None], centre, np.diag(1 / grid.spacing), (high - low).tolist())[0], 0)
     return low, pixels >= min(0.5, pixels.max())
 
 
 def _box(centre: np.ndarray, half: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    low = np.floor(centre - half).astype(int).clip(0, np.subtract(shape, 1))
-    return low, (np.ceil(centre + half).astype(int) + 1).clip(low + 1, shape)
+    low = np.minimum(np.maximum(np.floor(centre - half), 0), np.subtract(shape, 1))
+    high = np.minimum(np.maximum(np.ceil(centre + half), low) + 1, shape)
+    return low.astype(int), high.astype(int)
