@@ -130,8 +130,8 @@ class Lookout:
         """After a short absence the object is known by its place too; after a long one, by its looks."""
         has_left = bool(self._beam.has_left(pose)[0])
         least = P.RESUME_MATCH[has_left or self._beam.is_strict]
-        # Where there have been look-alikes, more of them may come in over the border.
-        rival = self.neighbours.best_rival + P.RIVAL_MARGIN if has_left else self.neighbours.rival
+        # Where there have been look-alikes, more may come in over the border, and closer ones too.
+        rival = self.neighbours.best_rival + 2 * P.RIVAL_MARGIN if has_left else self.neighbours.rival
         distinct = max(least, rival + P.RIVAL_MARGIN)
         is_short = self._since_sure <= 10 and not has_left
         return min(distinct, max(least, P.GOOD_MATCH)) if is_short else distinct
@@ -145,7 +145,6 @@ class Lookout:
         stayed = moved < pose.in_radii(before.place - pose.centre)[:, None] / 2
         stayed &= now.match > P.LOOK_ALIKE * before.match[:, None]
         stayed &= pose.in_radii(now.place - pose.centre) > 1
-        stayed &= not self._beam.has_left(pose)[0]  # or another of its kind may have come in
         is_other = pose.in_radii(before.place - self._sure_place) > P.APART
         return float(before.match[is_other & ~stayed.any(axis=1)].max(initial=0))
 
