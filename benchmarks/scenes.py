@@ -4,10 +4,12 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 from napari_orka.core import synthetic
 
 LARGE_SHAPE = (10_000, 1024, 1024)
+KEY_FRAME_GAP = 250
 
 
 class Scenes:
@@ -30,6 +32,43 @@ class Scenes:
         if not path.exists():
             scene = synthetic.drifting_stack(frames=frames, shape=(size, size))
             np.savez(path, data=scene.data, paths=scene.paths)
+        return str(path)
+
+    def spot(self, frames: int, size: int) -> str:
+        """One spot that drifts over an empty field."""
+        path = self.folder / f"spot-{frames}-{size}.npz"
+        if not path.exists():
+            rng = np.random.default_rng(0)
+            places = size / 2 + rng.normal(0, 0.7, (frames, 2)).cumsum(axis=0)
+            rows, columns = np.exp(-((np.arange(size) - places.T[..., None]) ** 2) / 18)
+            data = [rng.poisson(50 + 200 * np.outer(*pair)) for pair in zip(rows, columns, strict=True)]
+            np.savez(path, data=np.array(data, np.uint16), paths=[places - places[0]])
+        return str(path)
+
+    def film(self, frames: int) -> str:
+        """1080p in H.264: a patterned disc circles over a textured ground, once from key frame to key frame.
+
+        The path is saved beside it.
+        """
+        import av
+
+        path, lap = self.folder / f"film-{frames}.mp4", self.folder / "lap.mp4"
+        turns = 2 * np.pi * np.arange(max(frames, KEY_FRAME_GAP)) / KEY_FRAME_GAP
+        places = np.rint(np.transpose([540 + 250 * np.sin(turns), 960 + 400 * np.cos(turns)])).astype(int)
+        if not lap.exists():
+            _encode(lap, places[:KEY_FRAME_GAP])
+        with av.open(path, "w") as target:
+            for start in range(0, frames, KEY_FRAME_GAP):
+                with av.open(lap) as source:
+                    video = source.streams.video[0]
+                    stream = target.streams.video[0] if start else target.add_stream_from_template(video)
+                    offset = start * video.duration // KEY_FRAME_GAP
+                    for packet in source.demux(video):
+                        if packet.size:
+                            packet.pts, packet.dts = packet.pts + offset, packet.dts + offset
+                            packet.stream = stream
+                            target.mux(packet)
+        np.save(f"{path}.npy", [places[:frames]])
         return str(path)
 
     def large(self) -> str:
@@ -61,3 +100,27 @@ class Scenes:
             stack[start : start + length] = scene.data[order[start : start + length]]
         np.save(f"{path}.npy", [spot[order], scene.paths[0, order]])
         return str(path)
+
+
+def _encode(path: Path, places: np.ndarray, radius: int = 40) -> None:
+    import av
+
+    rng = np.random.default_rng(0)
+
+    def texture(shape: tuple[int, int], grain: float, contrast: float) -> np.ndarray:
+        values = ndimage.gaussian_filter(rng.normal(size=(*shape, 3)), (grain, grain, 0.7))
+        return contrast * values / values.std()
+
+    ground = 110 + texture((1080, 1920), 12, 20) + texture((1080, 1920), 1.5, 8)
+    pattern = np.array([190, 120, 60]) + texture((2 * radius + 1,) * 2, 4, 25)
+    inside = np.hypot(*np.indices(pattern.shape[:2]) - radius) <= radius
+    noise = rng.normal(0, 3, (1200, 1920, 1))
+    with av.open(path, "w") as container:
+        options = {"g": str(KEY_FRAME_GAP), "sc_threshold": "0", "preset": "veryfast", "crf": "20"}
+        stream = container.add_stream("libx264", 25, options, width=1920, height=1080)
+        for y, x in places:
+            picture = ground.copy()
+            picture[y - radius : y + radius + 1, x - radius : x + radius + 1][inside] = pattern[inside]
+            picture += noise[rng.integers(120) :][:1080]
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(picture.clip(0, 255).astype(np.uint8))))
+        container.mux(stream.encode())

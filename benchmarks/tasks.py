@@ -6,6 +6,7 @@ before the clock starts. `error` is the root mean square distance from the true 
 
 import json
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -142,6 +143,30 @@ def pystackreg(scene: str) -> Figures:
     warnings.filterwarnings("ignore", "Detected axis")
     seconds, matrices = timed(lambda: registration.register_stack(data, reference="previous"))
     return {"seconds": seconds, "error": distance(matrices[:, [1, 0], 2], paths[0])}
+
+
+def decode(film: str) -> Figures:
+    import av
+
+    started = time.process_time()
+    with av.open(film) as container:
+        for frame in container.decode(video=0):
+            frame.to_ndarray(format="rgb24")
+    return {"seconds": time.process_time() - started}
+
+
+def command(film: str) -> Figures:
+    """`orka track` from one click in the middle to the CSV, with its imports."""
+    from napari_orka.cli import main
+
+    truth = np.load(film + ".npy")[0]
+    middle = len(truth) // 2
+    with tempfile.TemporaryDirectory() as folder:
+        click = ",".join(map(str, [middle, *truth[middle]]))
+        assert main(["track", film, "--seed", click, "--output", folder, "--export", "csv"]) == 0
+        seconds = time.process_time()
+        table = np.genfromtxt(next(Path(folder).glob("*.csv")), delimiter=",", names=True)
+    return {"seconds": seconds, "error": distance(np.transpose([table["y_px"], table["x_px"]]), truth)}
 
 
 def first_result(method: str, scene: str) -> Figures:

@@ -18,7 +18,7 @@ from napari_orka.plugin.outcome import Outcome
 from napari_orka.plugin.picking import object_at
 from napari_orka.plugin.pictures import pictures
 from napari_orka.plugin.placement import Placement
-from napari_orka.plugin.request import Marks, Options, plan
+from napari_orka.plugin.request import Marks, Options, earlier_paths, plan
 from napari_orka.plugin.roles import Role, Roles
 from napari_orka.plugin.source import Choice, Source
 
@@ -134,6 +134,9 @@ def test_only_paths_whose_seeds_data_and_settings_are_unchanged_are_kept(two_spo
     assert plan(source, options, Marks([second]), before)[1] == {0: before.result.objects[1]}
     assert plan(source, options, Marks([first, second]), before)[1] == {}
     assert plan(source, Options((4,)), corrected, before)[1] == {}
+    for other_options, expected in ((options, {0: before.result.objects[0]}), (Options((4,)), {})):
+        settings, known = plan(source, other_options, corrected, before)
+        assert earlier_paths(source, other_options, settings, known, before) == expected
     layer.data = movie.copy()
     assert plan(source_of(layer), options, corrected, before)[1] == {}
 

@@ -17,6 +17,7 @@ def run(
     settings: Settings,
     *,
     known: Mapping[int, ObjectPath] | None = None,
+    earlier: Mapping[int, ObjectPath] | None = None,
     table: TrackTable | None = None,
     labels: Any = None,
     progress: ProgressCallback | None = None,
@@ -24,7 +25,8 @@ def run(
     """Run `settings.method` on `data`.
 
     The objects whose indices are in `known` keep those paths and are not searched for. That is how one
-    object is corrected without touching the others, and how a saved result is reopened.
+    object is corrected without touching the others, and how a saved result is reopened. Those in `earlier`
+    had these paths before their seeds changed, and are tracked again only as far as that matters.
 
     A result of "track_all", or an edited one, is rebuilt from its `table`, and only new seeds are followed.
     `labels` is the label movie, if `settings.from_labels`.
@@ -41,7 +43,7 @@ def run(
     if settings.method == "track":
         from .tracking.pipeline import track_frames
 
-        return track_frames(frames, settings, paths, reporter)
+        return track_frames(frames, settings, paths, reporter, earlier)
     if settings.method == "stabilize":
         from .drift.stabilize import stabilize_frames
 

@@ -130,7 +130,7 @@ def _parts(
 ) -> Iterator[tuple[np.ndarray, ObjectPath | Rows]]:
     """The result's rows in turn, with the index of each row's object."""
     if isinstance(result, Tracking):
-        yield from ((rows.objects, rows) for rows in rows_of(result, index, reporter.report))
+        yield from ((rows.objects, rows) for rows in rows_of(result, index, reporter))
         return
     for one in range(len(result.objects)) if index is None else [index]:
         reporter.report(one / len(result.objects))

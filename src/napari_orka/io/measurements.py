@@ -16,7 +16,7 @@ from ..core.analysis.distances import separation
 from ..core.analysis.trajectory import Trajectory
 from ..core.base.errors import InputError
 from ..core.base.progress import SILENT, Reporter
-from ..core.base.results import ObjectPath, TrackedObject
+from ..core.base.results import ObjectPath, TrackedObject, measure_intensities
 from ..core.drift.result import Stabilization
 from .motion import metric, motion_of
 from .recording import Recording
@@ -87,7 +87,7 @@ class Measurements:
         """One row per object. Intensities read the data."""
         rows = []
         for done, index in enumerate(indices):
-            reporter.report(done / len(indices))
+            measure_intensities(self.objects[index], reporter.share(done, len(indices)))
             rows.append(self.motion_row(index) | self._diffusion_row(index) | self.appearance_row(index))
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 

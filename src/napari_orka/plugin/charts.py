@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.base.results import ObjectPath, TrackedObject
+from ..core.base.progress import Reporter
+from ..core.base.results import ObjectPath, TrackedObject, measure_intensities
 from ..core.drift.result import Stabilization
 from ..io import Recording
 from ..io.motion import Motion, metric, motion_of
@@ -131,11 +132,10 @@ def _charts(outcome: Outcome, index: int, quantity: str | None, colour: str, is_
     return charts
 
 
-def prepare(items: Sequence[ObjectPath], quantity: str) -> None:
+def prepare(items: Sequence[ObjectPath], quantity: str, reporter: Reporter) -> None:
     """Reads the data that plotting `quantity` needs, so call it in a worker."""
-    for item in items:
-        if isinstance(item, TrackedObject):
-            getattr(item, "corrected_intensity" if quantity == "intensity" else quantity)
+    for done, item in enumerate(items if quantity != "area" else ()):
+        measure_intensities(item, reporter.share(done, len(items)))
 
 
 def _quantity(quantity: str, item: TrackedObject, outcome: Outcome, colour: str) -> Chart:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -94,14 +94,7 @@ class Options:
 def plan(source: Source, options: Options, marks: Marks, before: Outcome | None) -> tuple[Settings, Any]:
     """The settings of the next run, and the paths that it keeps because only other objects' seeds changed."""
     settings = options.settings(source, marks.seeds, marks.boxes)
-    if (
-        before is None
-        or settings.seeds is None
-        or table_of(before.found)
-        or not source.same_data(before.source)
-    ):
-        return settings, {}
-    if replace(options, n_objects=None) != replace(before.options, n_objects=None):
+    if before is None or not _only_seeds_differ(source, options, settings, before):
         return settings, {}
     # The earlier settings may come from a file, and hold more digits than the form shows.
     settings = replace(
@@ -121,6 +114,31 @@ def plan(source: Source, options: Options, marks: Marks, before: Outcome | None)
             earlier = [one for one in earlier if one is not same]
     # With nothing changed, the user can only mean that the data was edited in place.
     return settings, {} if len(known) == len(settings.seeds) and not earlier else known
+
+
+def earlier_paths(
+    source: Source, options: Options, settings: Settings, known: Container[int], before: Outcome | None
+) -> dict[int, ObjectPath]:
+    """The paths of the objects that have kept some of their seeds, by their new index."""
+    if before is None or not _only_seeds_differ(source, options, settings, before):
+        return {}
+    paths = {}
+    for old_points, box, path in zip(before.seeds, before.boxes, before.found.objects, strict=True):
+        old = set(map(_rounded, old_points))
+        for index, points in enumerate(settings.seeds):
+            has_same_box = box == (settings.boxes and settings.boxes[index])
+            if index not in known and has_same_box and old.intersection(map(_rounded, points)):
+                paths[index] = path
+    return paths
+
+
+def _only_seeds_differ(source: Source, options: Options, settings: Settings, before: Outcome) -> bool:
+    return (
+        settings.seeds is not None
+        and not table_of(before.found)
+        and source.same_data(before.source)
+        and replace(options, n_objects=None) == replace(before.options, n_objects=None)
+    )
 
 
 def keeps_tracks(source: Source, options: Options, marks: Marks, before: Outcome | None) -> bool:

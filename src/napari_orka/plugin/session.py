@@ -26,7 +26,7 @@ from .layers import LayerSpec, ResultLayers
 from .outcome import Outcome, Search
 from .palette import BY_NUMBER, Colouring
 from .pictures import pictures, stabilised_copy
-from .request import Marks, Options, carried_over, plan
+from .request import Marks, Options, carried_over, earlier_paths, plan
 from .source import Source
 from .track_measures import SLOW, Measure, measure
 from .wording import all_summary, saved, summary, unsuitability
@@ -137,11 +137,12 @@ class Session(QObject):
             self._track_all(source, options, marks, then)
             return
         settings, known = plan(source, options, marks, before)
-        dropped = 0
+        earlier, dropped = earlier_paths(source, options, settings, known, before), 0
 
         def make(progress: ProgressCallback) -> Outcome:
             nonlocal dropped
-            found = noted(run(interruptible(source.recording.data), settings, known=known, progress=progress))
+            data = interruptible(source.recording.data)
+            found = noted(run(data, settings, known=known, earlier=earlier, progress=progress))
             outcome = Outcome.of(source, options, found, marks.names if options.method == "track" else ())
             outcome, dropped = carried_over(before, outcome)
             return outcome
@@ -319,7 +320,10 @@ class Session(QObject):
             self._prepared.update(indices)
             self.measured.emit()
 
-        self.reader.start(lambda _: prepare([result.objects[index] for index in indices], quantity), done)
+        def read(progress: ProgressCallback) -> None:
+            prepare([result.objects[index] for index in indices], quantity, Reporter(progress))
+
+        self.reader.start(read, done)
 
     def _outcome(self) -> Outcome:
         assert self.outcome is not None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.base.progress import SILENT, Reporter
-from ..core.base.results import TrackedObject
+from ..core.base.results import TrackedObject, measure_intensities
 from ..io.measurements import Measurements
 from ..io.motion import frame_times, metric, motion_of
 from .certainty import SURE_FROM
@@ -99,7 +99,7 @@ def _intensity(outcome: Outcome, reporter: Reporter) -> Measure:
     """Over the background, in the channel that was followed, or else the first."""
     values, channel = np.full(outcome.rows.count, np.nan), outcome.result.settings.channel or 0
     for index, item in enumerate(outcome.result.objects):
-        reporter.report(index / len(values))
+        measure_intensities(item, reporter.share(index, len(values)))
         if isinstance(item, TrackedObject) and np.isfinite(own := item.corrected_intensity[:, channel]).any():
             values[index] = np.nanmean(own)
     return Measure("Intensity", "over backgr.", values)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from .errors import InputError
 from .lazy import LazyStack
+from .progress import Reporter
 
 MAX_SPATIAL_AXES = 3
 
@@ -42,11 +44,29 @@ class Frames:
         self._check_layout(full_shape)
         channel = () if self.channel_axis is None else (self.channel_axis,)
         self._order = (self.time_axis, *channel, *self.spatial_axes)
+        self._first = 0
+
+    def part(self, numbers: range) -> Frames:
+        """These frames alone, counted from 0. Its `source` is still the whole."""
+        part = copy(self)
+        part._first, part.count = self._first + numbers.start, len(numbers)
+        return part
 
     @property
     def is_array(self) -> bool:
         """Whether slicing the source is free, as it is for an array in memory or a mapped one."""
         return isinstance(self.source, np.ndarray)
+
+    @property
+    def keeps_windows(self) -> bool:
+        """Whether the source decodes in order, as a video does, and so keeps the windows that were read."""
+        return self.time_axis == 0 and hasattr(self.source, "keep_frames")
+
+    def expect(self, numbers: Sequence[int], reporter: Reporter) -> None:
+        """Announce frames that will be read many times, so that a video gathers them in one pass."""
+        if self.keeps_windows:
+            for number in self.source.keep_frames(self._first + number for number in sorted(numbers)):
+                reporter.report((number - self._first) / self.count)
 
     def block(self, start: int, stop: int, window: Window | None = None) -> np.ndarray:
         """Frames start…stop as (frame, channel, *space) in their own type; perhaps a view, so read only.
@@ -54,7 +74,7 @@ class Frames:
         `window` has one slice per spatial axis. Masked values become NaN.
         """
         key: list[slice] = [slice(None)] * len(self._order)
-        key[self.time_axis] = slice(start, stop)
+        key[self.time_axis] = slice(self._first + start, self._first + min(stop, self.count))
         if window is not None:
             for axis, part in zip(self.spatial_axes, window, strict=True):
                 key[axis] = part

@@ -191,6 +191,9 @@ GOOD_MATCH = 0.75
 SURE_FRAMES = 6
 """Good frames in a row, after which the object is surely found. Chosen."""
 
+REJOINED = 16
+"""Frames. A corrected path that repeats the old one for so long is taken to go on with it. Chosen."""
+
 WIDE_REACH = (16, 10, 4)
 """Radii within which a lost object is looked for. Chosen: it bounds the time that this takes."""
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from .outlines import Outlines
+from .progress import SILENT, Reporter
 from .rows import Rows, pixel_columns, table_rows
 from .settings import Point, Settings
 from .tracks import TrackTable
@@ -95,12 +96,8 @@ class Extraction(Protocol):
     def image(self) -> ArrayLike: ...
     @property
     def crop(self) -> ArrayLike: ...
-    @property
-    def intensity(self) -> np.ndarray: ...
-    @property
-    def corrected_intensity(self) -> np.ndarray: ...
-    @property
-    def outline_intensity(self) -> np.ndarray: ...
+    def intensities(self, reporter: Reporter) -> np.ndarray:
+        """(3, T, channels): within the radius, the same less the background, and within the outline."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -136,7 +133,7 @@ class TrackedObject(ObjectPath):
     @property
     def outline_intensity(self) -> np.ndarray:
         """(T, channels): the data's mean inside the outline; NaN where the object is not visible."""
-        return self._extraction.outline_intensity
+        return self._extraction.intensities(SILENT)[2]
 
     @property
     def image(self) -> ArrayLike:
@@ -151,12 +148,12 @@ class TrackedObject(ObjectPath):
     @property
     def intensity(self) -> np.ndarray:
         """(T, channels): the data's mean within `radius` of the path; NaN where the object is not visible."""
-        return self._extraction.intensity
+        return self._extraction.intensities(SILENT)[0]
 
     @property
     def corrected_intensity(self) -> np.ndarray:
         """(T, channels): `intensity` less the background's."""
-        return self._extraction.corrected_intensity
+        return self._extraction.intensities(SILENT)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,6 +206,13 @@ class Tracking:
         return pandas.concat(blocks, ignore_index=True)
 
 
+def measure_intensities(one: ObjectPath, reporter: Reporter) -> None:
+    """Read the data for an object's intensities now, so that it shows progress and can be cancelled."""
+    reporter.report(0)
+    if isinstance(one, TrackedObject):
+        one._extraction.intensities(reporter)
+
+
 def table_of(result: object) -> TrackTable | None:
     """The table behind a result of `track_all`."""
     return result._table if isinstance(result, Tracking) else None
@@ -236,20 +240,18 @@ def as_table(result: Tracking) -> TrackTable:
     )
 
 
-def rows_of(
-    result: Tracking, index: int | None = None, report: Callable[[float], object] = lambda fraction: None
-) -> Iterator[Rows]:
-    """Of all objects, or of one. `report` gets the share that is done, as the data is read."""
+def rows_of(result: Tracking, index: int | None = None, reporter: Reporter = SILENT) -> Iterator[Rows]:
+    """Of all objects, or of one."""
     if result._table is None or result._measure is None:
         indices = range(len(result.objects)) if index is None else [index]
         for done, one in enumerate(indices):
-            report(done / len(indices))
+            measure_intensities(result.objects[one], reporter.share(done, len(indices)))
             yield Rows.of(one, result.objects[one])
         return
     table, times = result._table if index is None else result._table.only(index), result.settings.times
-    intensities = result._measure(table, lambda fraction: report(fraction / 2))
+    intensities = result._measure(table, reporter.part(0, 0.5).report)
     for rows in table_rows(table, intensities, np.arange(table.count) if times is None else np.array(times)):
-        report(0.5 + 0.5 * rows.objects[:1].sum() / max(len(table.parents), 1))
+        reporter.report(0.5 + 0.5 * rows.objects[:1].sum() / max(len(table.parents), 1))
         yield replace(rows, parents=result._table.parents[rows.objects])
 
 

@@ -122,28 +122,17 @@ class _Spliced:
     def crop(self) -> Any:
         return self._item.crop
 
-    @property
-    def intensity(self) -> np.ndarray:
-        return self._values("intensity")
-
-    @property
-    def corrected_intensity(self) -> np.ndarray:
-        return self._values("corrected_intensity")
-
-    @property
-    def outline_intensity(self) -> np.ndarray:
-        return self._values("outline_intensity")
+    def intensities(self, reporter: Reporter) -> np.ndarray:
+        values = np.full((3, self._frames.count, self._frames.channels), np.nan)
+        for done, (index, part) in enumerate(self._parts.items()):
+            own = self._origins == index
+            values[:, own] = part._extraction.intensities(reporter.share(done, len(self._parts)))[:, own]
+        return values
 
     def _image(self, dtype: np.dtype, frame: int) -> np.ndarray:
         if (part := self._parts.get(int(self._origins[frame]))) is None:
             return np.zeros((self._frames.channels, *self._frames.shape), dtype)
         return _frame_of(part.image, self._frames, frame)
-
-    def _values(self, name: str) -> np.ndarray:
-        values = np.full((self._frames.count, self._frames.channels), np.nan)
-        for index, part in self._parts.items():
-            values[self._origins == index] = getattr(part, name)[self._origins == index]
-        return values
 
 
 def _frame_of(stack: Any, like: Frames, frame: int) -> np.ndarray:

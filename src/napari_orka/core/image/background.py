@@ -18,7 +18,7 @@ FOOTPRINT = 1.6
 """How far an object reaches, in radii."""
 
 _TILE = {1: 512, 2: 48, 3: 24}
-_SAMPLES = 40
+SAMPLE_FRAMES = 40
 _LEAST_GAIN = 0.25
 
 
@@ -48,13 +48,13 @@ class Background:
         self._lighting, self._occupants = lighting, occupants
         self._name = object()
         lit = np.flatnonzero(lighting.gain.reshape(len(lighting.gain), -1).min(axis=1) > _LEAST_GAIN)
-        self._samples = lit[spread_frames(len(lit), _SAMPLES)]
+        self._samples = lit[spread_frames(len(lit), SAMPLE_FRAMES)]
         if occupants:
             # However briefly an object leaves its resting place, those frames show what lies beneath.
             path, radius = occupants[0].positions, occupants[0].radius
             gone = lit[np.linalg.norm((path - np.median(path, axis=0)) / radius, axis=1)[lit] > 2 * FOOTPRINT]
             if len(gone) < len(lit) / 2:
-                self._samples = np.union1d(self._samples, gone[spread_frames(len(gone), _SAMPLES // 2)])
+                self._samples = np.union1d(self._samples, gone[spread_frames(len(gone), SAMPLE_FRAMES // 2)])
 
     def without(self, *occupants: Occupant) -> Background:
         return Background(self._lighting, occupants)

@@ -11,6 +11,8 @@ from ..base.progress import Reporter
 from .filters import finite_median, robust_deviation, scaled_distance
 from .reader import Reader, spread_frames, steps_for
 
+SAMPLE_FRAMES = 15
+
 _HALF_SIZE = {1: 1024, 2: 56, 3: 16}
 _PIXELS = 1200
 _FRAMES_PER_FIT = 256
@@ -32,7 +34,9 @@ def fit_lighting(reader: Reader, centre: np.ndarray, radius: np.ndarray, reporte
     half = np.maximum(_HALF_SIZE[reader.ndim], 3 * radius)
     low = np.maximum(centre - half, 0).astype(int).tolist()
     high = np.minimum(centre + half + 1, level.shape).astype(int).tolist()
-    still = finite_median(np.array([level.read(t, low, high) for t in spread_frames(reader.count, 15)]))
+    still = finite_median(
+        np.array([level.read(t, low, high) for t in spread_frames(reader.count, SAMPLE_FRAMES)])
+    )
     usable = np.isfinite(still).all(axis=0) & (scaled_distance(still.shape[1:], centre - low, radius) > 1.5)
     gain, offset = np.ones((reader.count, reader.channels)), np.zeros((reader.count, reader.channels))
     if usable.sum() >= 16:

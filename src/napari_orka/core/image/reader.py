@@ -19,7 +19,7 @@ from .tiles import TileStore, overlap
 
 _TILE = {1: 1024, 2: 96, 3: 32}
 _MOST_FRAMES_PER_READ = 16
-_SAMPLE_FRAMES = 7
+SAMPLE_FRAMES = 7
 _SAMPLE_VALUES = 10_000
 _LARGEST_VALUE = 1e9
 """In the reader's units. Squares of a stray huge value must stay within float32."""
@@ -166,7 +166,7 @@ class Reader:
 
     def _raw(self, frame: int, window: Window) -> np.ndarray:
         frames, count = self.frames, self._frames_per_read
-        if frames.is_array:
+        if frames.is_array or frames.keeps_windows:
             return frames.frame(frame, window)
         # A lazy source is slow to read, and a search passes the same place several times.
         group, item = divmod(frame, count)
@@ -186,7 +186,7 @@ class Reader:
         """Whole rows of a few frames."""
         rows = max(_SAMPLE_VALUES // self.shape[-1], 1) ** (1 / max(self.ndim - 1, 1))
         window = (*(slice(None, None, math.ceil(size / rows)) for size in self.shape[:-1]), slice(None))
-        numbers = spread_frames(self.count, _SAMPLE_FRAMES)
+        numbers = spread_frames(self.count, SAMPLE_FRAMES)
         return np.array([self.frames.frame(t)[self._chosen, *window].astype(float) for t in numbers])
 
     def _levels_of_sparse_data(self, channel: int | None) -> tuple[np.ndarray, np.ndarray]:

@@ -24,6 +24,12 @@ class Structure(NamedTuple):
     """The part of that which neighbouring frames share, and which is therefore not noise."""
 
 
+def sample_pairs(count: int) -> np.ndarray:
+    """Evenly spread frames, each followed by its next."""
+    firsts = spread_frames(count - 1, _FRAMES)
+    return np.column_stack([firsts, firsts + 1]).ravel()
+
+
 def standing_structure(reader: Reader, occupant: Occupant, frame: int, reach: float) -> Structure:
     """The strongest structure within `reach` radii of a path, beside the object as it is on `frame`.
 
@@ -31,8 +37,7 @@ def standing_structure(reader: Reader, occupant: Occupant, frame: int, reach: fl
     """
     view = View(reader.level(steps_for(occupant.radius)), (), 0.5)
     places, radius = occupant.positions / view.steps, occupant.radius / view.steps
-    firsts = spread_frames(reader.count - 1, _FRAMES)
-    frames = np.column_stack([firsts, firsts + 1]).ravel()
+    frames = sample_pairs(reader.count)
     half = np.minimum(np.ceil(reach * radius).astype(int), view.level.shape)
     cells = np.sort(np.unique(np.rint(places / half), axis=0, return_index=True)[1])
     sums = np.zeros(4)

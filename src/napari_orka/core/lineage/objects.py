@@ -10,6 +10,7 @@ from ..base import parameters as P
 from ..base.errors import InputError
 from ..base.frames import Frames
 from ..base.lazy import LazyStack
+from ..base.progress import Reporter
 from ..base.results import ArrayLike, Level, LevelPath, ObjectPath, TrackedObject, Tracking
 from ..base.settings import Settings
 from ..base.tracks import OnDemand, TrackTable
@@ -161,14 +162,5 @@ class _Deferred:
     def crop(self) -> ArrayLike:
         return self._alone.crop
 
-    @property
-    def intensity(self) -> np.ndarray:
-        return self._alone.intensity
-
-    @property
-    def corrected_intensity(self) -> np.ndarray:
-        return self._alone.corrected_intensity
-
-    @property
-    def outline_intensity(self) -> np.ndarray:
-        return self._alone.outline_intensity
+    def intensities(self, reporter: Reporter) -> np.ndarray:
+        return self._alone.intensities(reporter)

@@ -115,11 +115,13 @@ def _best_join(
 
 def marks_a_point(click: Point, target: Target) -> bool:
     """Whether a click is too far from the object's centre to mean it."""
-    return target.frame == click[0] and np.abs(click[1:] - target.pose.centre).max() > _precision(target)
+    return target.frame == click[0] and np.abs(click[1:] - target.pose.centre).max() > click_precision(
+        target.pose.radius
+    )
 
 
-def _precision(target: Target) -> float:
-    return max(_CLICK_PRECISION, float(target.pose.radius.min()) / 4)
+def click_precision(radius: np.ndarray) -> float:
+    return max(_CLICK_PRECISION, float(radius.min()) / 4)
 
 
 def clicked_point(
@@ -134,7 +136,7 @@ def clicked_point(
         return constraints.bridged(centres, visible) if visible.any() else centres
     frames, places = [int(click[0]) for click in clicks], np.array([click[1:] for click in clicks])
     clicked, path = np.isin(np.arange(len(centres)), frames), found.path
-    precision = _precision(found.targets[0])
+    precision = click_precision(found.targets[0].pose.radius)
     offsets = np.zeros_like(centres)
     for frame, click, target in zip(frames, clicks, found.targets, strict=True):
         if marks_a_point(click, target):

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..base.lazy import LazyStack
 from ..base.outlines import Outlines
-from ..base.progress import SILENT
+from ..base.progress import SILENT, Reporter
 from ..image.background import FOOTPRINT, Background
 from ..image.filters import finite_median, scaled_distance
-from ..image.lighting import fit_lighting
+from ..image.lighting import Lighting, fit_lighting
 from ..image.reader import Reader
 from ..image.tube import cut_tube, stretches
 from ..image.view import View
@@ -25,6 +25,8 @@ from .constraints import Constraints
 from .tracklet import Tracklet, repeats
 
 _CROP_RADII = 3
+_RING_PIXELS = 5000
+"""So many tell the level about an object well enough."""
 
 
 class Extraction:
@@ -39,8 +41,13 @@ class Extraction:
         static: bool,
         outlines: Outlines | None = None,
         cut_out: bool = False,
+        clicked: int | None = None,
     ) -> None:
+        """The lighting is fitted about the object on the frame `clicked`, where the search read too."""
         self._outlines, self._cut_out = outlines, cut_out
+        self._home = int(path.seen.argmax()) if clicked is None else clicked
+        self._lighting: Lighting | None = None
+        self._measured: np.ndarray | None = None
         self._reader, self._constraints = reader, constraints
         self._path, self._others, self._static = path, others, static
 
@@ -54,26 +61,22 @@ class Extraction:
         half = np.minimum(np.ceil(_CROP_RADII * self._path.radius).astype(int), np.array(reader.shape) - 1)
         return reader.frames.stack(partial(self._crop, half), reader.frames.dtype, tuple(2 * half + 1))
 
-    @cached_property
-    def outline_intensity(self) -> np.ndarray:
-        reader = self._reader
-        means = np.full((reader.count, reader.channels), np.nan)
-        assert self._outlines is not None
-        for frame in np.flatnonzero(self._outlines.present).tolist():
-            box, mask = self._outlines.at(frame)
-            low, high = [part.start for part in box], [part.stop for part in box]
-            values = reader.full.read(frame, low, high)[:, mask]
-            counts = np.count_nonzero(~np.isnan(values), axis=1)
-            np.divide(np.nansum(values, axis=1, dtype=float), counts, out=means[frame], where=counts > 0)
-        return np.asarray(means * reader.scale.ravel() + reader.centre.ravel())
-
-    @property
-    def intensity(self) -> np.ndarray:
-        return self._intensities[0]
-
-    @property
-    def corrected_intensity(self) -> np.ndarray:
-        return self._intensities[1]
+    def intensities(self, reporter: Reporter) -> np.ndarray:
+        if self._measured is None:
+            reader, frames = self._reader, np.flatnonzero(self._path.seen).tolist()
+            lit = 0.4 * self._static
+            if self._static:
+                self._lit(reporter.part(0, lit))
+            measured, radius = np.full((3, reader.count, reader.channels), np.nan), self._path.radius
+            for done, frame in enumerate(frames):
+                if not done % 8:
+                    reporter.report(lit + (1 - lit) * done / len(frames))
+                measured[:2, frame] = self._within_radius(frame, radius)
+                measured[2, frame] = self._within_outline(frame)
+            measured *= reader.scale.ravel()
+            measured[::2] += reader.centre.ravel()
+            self._measured = measured
+        return self._measured
 
     def add_to(self, picture: np.ndarray, frame: int, sign: int) -> None:
         """Add the object to one frame, (channel, *space), or take it away."""
@@ -114,13 +117,16 @@ class Extraction:
         least, most = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
         return np.asarray(np.rint(np.nan_to_num(values)).clip(least, np.nextafter(most + 1.0, 0) // 1))
 
+    def _lit(self, reporter: Reporter) -> Lighting:
+        if self._lighting is None:
+            self._lighting = fit_lighting(
+                self._reader, self._path.positions[self._home], self._path.radius, reporter
+            )
+        return self._lighting
+
     @cached_property
     def _background(self) -> Background | None:
-        if not self._static:
-            return None
-        path = self._path
-        lighting = fit_lighting(self._reader, path.positions[path.seen.argmax()], path.radius, SILENT)
-        return Background(lighting, [path, *self._others])
+        return Background(self._lit(SILENT), [self._path, *self._others]) if self._static else None
 
     @cached_property
     def _appearance(self) -> Appearance:
@@ -133,30 +139,38 @@ class Extraction:
             self._outlines if self._cut_out else None,
         )
 
-    @cached_property
-    def _intensities(self) -> np.ndarray:
-        reader, path = self._reader, self._path
-        measured = np.full((2, reader.count, reader.channels), np.nan)
-        half = np.minimum(np.ceil(1.6 * FOOTPRINT * path.radius).astype(int) + 1, reader.shape)
-        for frame in np.flatnonzero(path.seen).tolist():
-            low = np.rint(path.positions[frame]).astype(int) - half
-            box = low.tolist(), (low + 2 * half + 1).tolist()
-            values = reader.full.read(frame, *box)
-            above = values.copy()
-            if self._background is not None:
-                self._background.remove(above, reader.full, frame, box[0])
-            distance = scaled_distance(values.shape[1:], path.positions[frame] - low, path.radius)
-            # A pixel on the edge counts in part, so that the mean does not jump as the path crosses pixels.
-            inside = np.clip((1 - distance) * path.radius.min() + 0.5, 0, 1) * np.isfinite(values)
-            ring = above[:, distance > min(FOOTPRINT, 0.99 * distance.max())]
-            areas = inside.reshape(reader.channels, -1).sum(axis=1)
-            for row, part in enumerate((values, above)):
-                total = (inside * np.nan_to_num(part)).reshape(reader.channels, -1).sum(axis=1)
-                np.divide(total, areas, out=measured[row, frame], where=areas > 0)
-            measured[1, frame] -= _level(ring)
-        measured *= reader.scale.ravel()
-        measured[0] += reader.centre.ravel()
-        return measured
+    def _within_radius(self, frame: int, radius: np.ndarray) -> np.ndarray:
+        """The mean, and the mean above the background, per channel."""
+        reader, centre = self._reader, self._path.positions[frame]
+        half = np.minimum(np.ceil(1.6 * FOOTPRINT * radius).astype(int) + 1, reader.shape)
+        low = np.rint(centre).astype(int) - half
+        values = reader.full.read(frame, low.tolist(), (low + 2 * half + 1).tolist())
+        above = values.copy()
+        if self._background is not None:
+            self._background.remove(above, reader.full, frame, low.tolist())
+        distance = scaled_distance(values.shape[1:], centre - low, radius).ravel()
+        values, above = values.reshape(reader.channels, -1), above.reshape(reader.channels, -1)
+        # A pixel on the edge counts in part, so that the mean does not jump as the path crosses pixels.
+        near = np.flatnonzero(distance < 1 + 0.5 / radius.min())
+        inside = np.minimum((1 - distance[near]) * radius.min() + 0.5, 1) * np.isfinite(values[:, near])
+        means = np.array([_mean(part[:, near], inside) for part in (values, above)])
+        ring = np.flatnonzero(distance > min(FOOTPRINT, 0.99 * distance.max()))
+        means[1] -= _level(above[:, ring[:: len(ring) // _RING_PIXELS + 1]])
+        return means
+
+    def _within_outline(self, frame: int) -> np.ndarray | float:
+        if self._outlines is None or not self._outlines.sizes[frame].any():
+            return np.nan
+        box, mask = self._outlines.at(frame)
+        values = self._reader.full.read(frame, [part.start for part in box], [part.stop for part in box])[
+            :, mask
+        ]
+        return _mean(values, np.isfinite(values))
+
+
+def _mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    total = weights.sum(axis=1)
+    return np.asarray(np.nansum(weights * values, axis=1, dtype=float) / np.where(total > 0, total, np.nan))
 
 
 def _level(ring: np.ndarray) -> np.ndarray:

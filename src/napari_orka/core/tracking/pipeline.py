@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ..base import parameters as P
 from ..base.errors import InputError
 from ..base.frames import Frames
-from ..base.progress import Reporter
+from ..base.progress import Progress, Reporter
 from ..base.results import Level, LevelPath, ObjectPath, TrackedObject, Tracking
 from ..base.settings import Settings
 from ..image.reader import Reader
+from ..image.samples import sample_frames
 from ..orka.graph import require_graph_memory
 from ..orka.pyramid import level_view
 from .appearance import Neighbour
 from .clicks import Followed, follow_clicks
 from .confidence import VISIBLE
 from .constraints import Constraints
+from .correction import corrected
 from .detect import Detector
 from .extraction import Extraction, residual
 from .find import find_objects
@@ -35,64 +38,137 @@ _IN_VIEW = 3.0
 
 
 def track_frames(
-    frames: Frames, settings: Settings, known: Mapping[int, ObjectPath], reporter: Reporter
+    frames: Frames,
+    settings: Settings,
+    known: Mapping[int, ObjectPath],
+    reporter: Reporter,
+    earlier: Mapping[int, ObjectPath] | None = None,
 ) -> Tracking:
-    """As `track`. The objects in `known` keep their paths, and the others make way for them."""
+    """As `track`. The objects in `known` keep their paths, and the others make way for them.
+
+    Those in `earlier` had these paths before their clicks changed, and keep what still holds of them.
+    """
+    known, constraints = dict(known), Constraints.of(frames, settings)
+    for number, points in enumerate(settings.seeds or (), start=1):
+        constraints.require_joinable(number, points)
+    for index, old in (earlier or {}).items():
+        track_part = partial(_track_part, frames, settings, index, known, reporter)
+        with suppress(InputError):  # a part may be blank; what is wrong with the whole is raised below
+            if path := corrected(old, settings.seeds[index], constraints, track_part):
+                known[index] = path
     run = _Run(frames, settings, known)
-    reporter.part(0, 0, "Starting").report(0)
-    followed = run.search(reporter.part(0, 0.55, "Searching"))
-    associate(followed, run.fixed, run.constraints, reporter.part(0.55, 0.65, "Telling objects apart"))
-    result = run.result(run.refine(followed, reporter.part(0.65, 1, "Refining")))
+    result = run.result(run.paths(reporter))
     reporter.part(1, 1, "Done").report(1)
     return result
 
 
+def _track_part(
+    frames: Frames,
+    settings: Settings,
+    index: int,
+    known: Mapping[int, ObjectPath],
+    reporter: Reporter,
+    part: range,
+) -> ObjectPath:
+    """One object through the frames in `part`, as if the recording held no others."""
+    rows = slice(part.start, part.stop)
+    clicks = [(click[0] - part.start, *click[1:]) for click in settings.seeds[index] if click[0] in part]
+    # The run tracks its object at `index`, so that notes name the right one. The others are only in its way.
+    settings = replace(
+        settings, seeds=[clicks] * len(settings.seeds), times=settings.times and settings.times[rows]
+    )
+    others = {
+        other: ObjectPath(
+            positions=path.positions[rows],
+            visible=path.visible[rows],
+            confidence=path.confidence[rows],
+            levels=(),
+            radius=path.radius,
+        )
+        for other, path in known.items()
+    }
+
+    def report(step: Progress) -> None:
+        point = step.point and (step.point[0] + part.start, *step.point[1:])
+        reporter.part(0, 1, f"Correcting frames {part[0]} to {part[-1]}", index).report(
+            step.fraction, point=point
+        )
+
+    return _Run(frames.part(part), settings, others, only=index).paths(Reporter(report))[index]
+
+
 class _Run:
-    def __init__(self, frames: Frames, settings: Settings, known: Mapping[int, ObjectPath]) -> None:
-        self._settings, self.constraints = settings, Constraints.of(frames, settings)
-        self._count = len(settings.seeds) if settings.seeds else settings.n_objects or 1
-        self._known = {index: path for index, path in known.items() if index < self._count}
-        for number, points in enumerate(settings.seeds or (), start=1):
-            self.constraints.require_joinable(number, points)
+    def __init__(
+        self, frames: Frames, settings: Settings, known: Mapping[int, ObjectPath], only: int | None = None
+    ) -> None:
+        self._frames, self._settings, self._constraints = frames, settings, Constraints.of(frames, settings)
+        count = len(settings.seeds) if settings.seeds else settings.n_objects or 1
+        self._known = {index: path for index, path in known.items() if index < count}
+        self._wanted = [index for index in range(count) if index not in known and only in (None, index)]
         for path in self._known.values():
             if np.shape(path.positions) != (frames.count, frames.ndim) or path.radius is None:
                 raise InputError(
                     "The saved paths do not fit this data. Open the data that they were found in."
                 )
-        require_graph_memory(frames.count, (1,) * frames.ndim, max(self.constraints.k, 2), anchored=True)
-        self.fixed = {index: Tracklet.of(path) for index, path in self._known.items()}
-        self._reader = Reader(frames, settings.channel, despikes=True)
-        self._all_channels, self._detector = self._reader.all_channels(), Detector(self._reader, settings)
+        require_graph_memory(frames.count, (1,) * frames.ndim, max(self._constraints.k, 2), anchored=True)
+        self._fixed = {index: Tracklet.of(path) for index, path in self._known.items()}
         self._level_view = cache(partial(level_view, frames, wavelet=settings.wavelet))
 
-    def search(self, reporter: Reporter) -> dict[int, Followed]:
-        wanted = [index for index in range(self._count) if index not in self._known]
+    @cached_property
+    def _reader(self) -> Reader:
+        return Reader(self._frames, self._settings.channel, despikes=True)
+
+    @cached_property
+    def _all_channels(self) -> Reader:
+        return self._reader.all_channels()
+
+    @cached_property
+    def _detector(self) -> Detector:
+        return Detector(self._reader, self._settings)
+
+    def paths(self, reporter: Reporter) -> dict[int, ObjectPath]:
+        if not self._wanted:
+            return self._known
+        ready = 0.15 * self._frames.keeps_windows
+        reporter.part(0, 0, "Starting").report(0)
+        self._frames.expect(sample_frames(self._frames.count), reporter.part(0, ready, "Starting"))
+        followed = self._search(reporter.part(ready, 0.55, "Searching"))
+        associate(
+            followed, self._fixed, self._constraints, reporter.part(0.55, 0.65, "Telling objects apart")
+        )
+        return self._known | self._refine(followed, reporter.part(0.65, 1, "Refining"))
+
+    def _search(self, reporter: Reporter) -> dict[int, Followed]:
+        wanted = self._wanted
         if (seeds := self._settings.seeds) is None:
-            return dict(zip(wanted, self._find(len(wanted), reporter) if wanted else (), strict=True))
+            return dict(zip(wanted, self._find(len(wanted), reporter), strict=True))
         followed = {}
         for done, index in enumerate(wanted):
             radius = self._settings.radius_of(index, self._reader.ndim)
             part = reporter.part(done / len(wanted), (done + 1) / len(wanted), object_index=index)
-            followed[index] = follow_clicks(self._detector, seeds[index], radius, self.constraints, part)
+            followed[index] = follow_clicks(self._detector, seeds[index], radius, self._constraints, part)
         return followed
 
     def _find(self, count: int, reporter: Reporter) -> list[Followed]:
         # If nothing is found, the objects may be as small as cosmic rays.
         for reader, span in ((self._reader, (0, 0.8)), (self._reader.with_spikes(), (0.8, 1))):
-            detector, known = Detector(reader, self._settings), list(self.fixed.values())
-            found = find_objects(detector, self.constraints, count, known, reporter.part(*span))
+            detector, known = Detector(reader, self._settings), list(self._fixed.values())
+            found = find_objects(detector, self._constraints, count, known, reporter.part(*span))
             if any(one.confidence.max() >= VISIBLE for one in found):
                 break
         return found
 
-    def refine(self, followed: dict[int, Followed], reporter: Reporter) -> list[ObjectPath]:
-        settings, constraints = self._settings, self.constraints
+    def _refine(self, followed: dict[int, Followed], reporter: Reporter) -> dict[int, ObjectPath]:
+        settings, constraints = self._settings, self._constraints
         sureness = {index: one.confidence for index, one in followed.items()}
         seen = {index: replace(one.path, seen=sureness[index] >= VISIBLE) for index, one in followed.items()}
-        tracklets = [(self.fixed | seen)[index] for index in range(self._count)]
-        near = [[tracklets[other] for other in others] for others in neighbours(tracklets, _IN_VIEW)]
-        about = {id(one): others for one, others in zip(tracklets, near, strict=True)}
-        paths = dict(self._known)
+        indices, tracklets = zip(*sorted((self._fixed | seen).items()), strict=True)
+        near = {
+            index: [tracklets[other] for other in others]
+            for index, others in zip(indices, neighbours(tracklets, _IN_VIEW), strict=True)
+        }
+        about = {id(one): near[index] for index, one in zip(indices, tracklets, strict=True)}
+        paths = {}
         for done, (index, one) in enumerate(followed.items()):
             background = background_along(one, near[index], self._detector)
             # Spots add their light, so a neighbour's can be taken out. Larger objects hide each other.
@@ -110,9 +186,10 @@ class _Run:
                 partial(self._level, extraction=extraction),
                 reporter.part(done / len(followed), (done + 1) / len(followed), object_index=index),
             )
-        return [paths[index] for index in range(self._count)]
+        return paths
 
-    def result(self, paths: Sequence[ObjectPath]) -> Tracking:
+    def result(self, found: Mapping[int, ObjectPath]) -> Tracking:
+        paths = [found[index] for index in sorted(found)]
         tracklets = [Tracklet.of(path) for path in paths]
         objects, extractions = [], []
         for path, tracklet, near in zip(paths, tracklets, neighbours(tracklets, 2 * _IN_VIEW), strict=True):
@@ -124,12 +201,13 @@ class _Run:
             )
             extraction = Extraction(
                 self._all_channels,
-                self.constraints,
+                self._constraints,
                 tracklet,
                 [tracklets[other] for other in near],
                 path.static_background,
                 shapes,
                 cut_out,
+                next((int(seed[0]) for seed in path.seeds), None),
             )
             extractions.append(extraction)
             objects.append(
@@ -152,7 +230,7 @@ class _Run:
         return Tracking(tuple(objects), residual(self._all_channels, extractions), self._settings, labels)
 
     def _level(self, path: LevelPath, extraction: Extraction) -> Level:
-        bounds = partial(extraction.bounds, path.level, self.constraints.k, self._settings.wavelet)
+        bounds = partial(extraction.bounds, path.level, self._constraints.k, self._settings.wavelet)
         return Level(
             path.level, path.shifts, path.positions, path.objective, *self._level_view(path.level), bounds
         )

@@ -23,6 +23,7 @@ from ..handles import FileStamp, Handle, never_free_in_children
 from ..recording import Recording, monotone
 from .video_container import is_cut_short
 from .video_display import display_of, legacy_display
+from .video_windows import VideoWindows
 
 _KIND = "a video"
 # Left to itself, FFmpeg also takes text, pictures and playlists for video, whatever their name.
@@ -38,7 +39,11 @@ def read_video(path: Path, *, legacy: bool = False) -> Recording:
     count = len(video.times)
     read_frame(count - 1)
     # Most of the room goes to frames as decoded, which take half the size of RGB.
-    data = stack_of_planes(read_frame, [count], first.shape, first.dtype, Cache(chunked.CACHE_BYTES // 4))
+    data: Any = stack_of_planes(
+        read_frame, [count], first.shape, first.dtype, Cache(chunked.CACHE_BYTES // 4)
+    )
+    if data.nbytes > chunked.CACHE_BYTES * 3 // 4:
+        data = VideoWindows(data)
     times = monotone(video.times - video.times[0])
     interval = None if times is None else float(np.median(np.diff(times)))
     if times is not None and video.is_even:
