@@ -2,7 +2,7 @@
 
     uv run --group peers python benchmarks/run.py [NAME ...] [--large] [--update docs/performance.md]
 
-It exits with 1 if a target is missed.
+`viewer` needs a display. It exits with 1 if a target is missed.
 """
 
 import argparse
@@ -15,7 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -51,16 +51,15 @@ class Row:
         return f"| {' | '.join(cells)} |"
 
 
-def measure(task: str, cache: Path | None = None, **arguments: Any) -> Figures:
-    """One of `tasks.py`, compiling into `cache`. Unless it times itself, its whole process is timed."""
-    command = [sys.executable, str(Path(__file__).with_name("tasks.py")), task, json.dumps(arguments)]
+def measure(task: str, cache: Path | None = None, script: str = "tasks.py", **arguments: Any) -> Figures:
+    """One task of `script`, compiling into `cache`. Unless it times itself, its whole process is timed."""
+    command = [sys.executable, str(Path(__file__).with_name(script)), task, json.dumps(arguments)]
     environment = dict(os.environ)
     if cache:
         environment.pop("PYTHONDONTWRITEBYTECODE", None)
-        environment |= {
-            "NUMBA_CACHE_DIR": str(cache / "kernels"),
-            "PYTHONPYCACHEPREFIX": str(cache / "bytecode"),
-        }
+        environment["NUMBA_CACHE_DIR"] = str(cache / "kernels")
+        if script == "tasks.py":
+            environment["PYTHONPYCACHEPREFIX"] = str(cache / "bytecode")
     start = time.perf_counter()
     output = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
     return {"seconds": time.perf_counter() - start, **json.loads(output.splitlines()[-1])}
@@ -85,9 +84,49 @@ def faster(
     return Row(work, show(ours), f"{name}: {show(peer)}", f"{ratio:.1f}× faster", target, met)
 
 
-def growth(work: str, large: Figures, small: Figures, most: float) -> Row:
-    ratio = large["seconds"] / small["seconds"]
-    return Row(work, show(large), show(small), f"{ratio:.1f}× the time", f"≤ {most}×", ratio <= most)
+def growth(work: str, large: Figures, small: Figures, most: float, name: str = "") -> Row:
+    ratio, against = large["seconds"] / small["seconds"], f"{name}: " * bool(name) + show(small)
+    return Row(work, show(large), against, f"{ratio:.1f}× the time", f"≤ {most}×", ratio <= most)
+
+
+def film(scenes: Scenes) -> Iterator[Row]:
+    measure("command", film=scenes.film(250))  # to compile
+    short, long = (measure("command", film=scenes.film(count)) for count in (250, 2500))
+    decoding = measure("decode", film=scenes.film(2500))
+    row = growth(
+        "`orka track` to the CSV, 2500 frames of 1080p H.264", long, decoding, 6, "decoding it to RGB"
+    )
+    yield replace(row, target=f"{row.target}, < 1 GB", met=row.met and long["peak"] < 1e9)
+    yield growth("The same, 2500 frames against 250", long, short, 12)
+
+
+def correction(scenes: Scenes) -> Iterator[Row]:
+    large, small = (measure("correction", scene=scenes.cells(count, 256)) for count in (2000, 200))
+    yield growth("A second click, in 2000 frames against 200", large, small, 2)
+
+
+def cores(scenes: Scenes) -> Iterator[Row]:
+    two, one = (
+        measure("track", scene=scenes.cells(300, 512, 20), objects=20, cores=count) for count in (2, 1)
+    )
+    row = faster("`track`, 20 objects on two cores, by the clock", two, "one core", one, 1.7)
+    yield replace(row, target=f"{row.target}, identical", met=row.met and two["error"] == one["error"])
+
+
+def sparse(scenes: Scenes) -> Iterator[Row]:
+    spot, textured = (measure("stabilize", scene=make(200, 512)) for make in (scenes.spot, scenes.drift))
+    yield growth("`stabilize`, one spot in 200 × 512 × 512", spot, textured, 2, "a textured field")
+
+
+def viewer(scenes: Scenes) -> Iterator[Row]:
+    ours = measure("first_click", scenes.folder / "cache-widget", "viewer.py", scene=scenes.cells(40, 128))
+    yield growth(
+        "The widget's first result, compiling", ours, {"seconds": ours["start"]}, 1.5, "napari's start"
+    )
+    ours = measure("stepping", script="viewer.py", objects=1000)
+    yield growth(
+        "Stepping a frame with 1000 tracks shown", ours, {"seconds": ours["bare"]}, 2, "the bare image"
+    )
 
 
 def k5(scenes: Scenes) -> Iterator[Row]:
@@ -164,7 +203,22 @@ def large(scenes: Scenes) -> Iterator[Row]:
 
 BENCHMARKS: dict[str, Callable[[Scenes], Iterator[Row]]] = {
     benchmark.__name__: benchmark
-    for benchmark in (k5, k15, track, stabilize, frames, objects, area, startup, large)
+    for benchmark in (
+        film,
+        correction,
+        cores,
+        sparse,
+        viewer,
+        k5,
+        k15,
+        track,
+        stabilize,
+        frames,
+        objects,
+        area,
+        startup,
+        large,
+    )
 }
 
 

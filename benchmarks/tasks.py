@@ -5,6 +5,7 @@ before the clock starts. `error` is the root mean square distance from the true 
 """
 
 import json
+import os
 import sys
 import tempfile
 import time
@@ -20,13 +21,15 @@ import napari_orka
 Figures = dict[str, float]
 
 
-def timed(work: Callable[[], Any], budget: float = 3.0) -> tuple[float, Any]:
+def timed(
+    work: Callable[[], Any], budget: float = 3.0, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Any]:
     """The shortest of the runs that fit into `budget` seconds (at least one), and what the work returns."""
     times: list[float] = []
     while sum(times) < budget:
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 
@@ -67,7 +70,8 @@ def numpy_add() -> Figures:
     }
 
 
-def track(scene: str, objects: int = 1, max_shift: float = 4) -> Figures:
+def track(scene: str, objects: int = 1, max_shift: float = 4, cores: int = 1) -> Figures:
+    os.environ["NUMBA_NUM_THREADS"] = str(cores)
     data, paths = load(scene)
     seeds = [(0, *np.rint(path[0])) for path in paths[:objects]]
     napari_orka.track(data[:20], max_shift, seeds=seeds[:1])
@@ -76,6 +80,20 @@ def track(scene: str, objects: int = 1, max_shift: float = 4) -> Figures:
         "seconds": seconds,
         "error": distance(np.array([o.positions for o in result.objects]), paths[:objects]),
     }
+
+
+def correction(scene: str) -> Figures:
+    """A click in the middle of a path, as the widget passes it on."""
+    from napari_orka.core.base.settings import Settings
+    from napari_orka.core.run import run
+
+    data, (path, *_) = load(scene)
+    clicks = [(frame, *np.rint(path[frame])) for frame in (0, len(data) // 2)]
+    earlier = dict(enumerate(run(data, Settings(seeds=[clicks[:1]])).objects))
+    seconds, result = timed(
+        lambda: run(data, Settings(seeds=[clicks]), earlier=earlier), clock=time.process_time
+    )
+    return {"seconds": seconds, "error": distance(result.objects[0].positions, path)}
 
 
 def trackpy(scene: str) -> Figures:

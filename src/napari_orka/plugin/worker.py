@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import logging
+import operator
 import threading
 import weakref
 from collections.abc import Callable
@@ -188,6 +189,9 @@ class _Interruptible:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(object.__getattribute__(self, "_data"), name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.getitem, ([self._data], 0)  # another process gets the bare data, and needs no Qt
 
     def __getitem__(self, key: Any) -> Any:
         if (request := getattr(_this_thread, "request", None)) is not None:

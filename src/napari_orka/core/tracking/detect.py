@@ -30,7 +30,7 @@ _WIDE = (32, 12, 4)
 
 
 class Detector:
-    """Makes the targets of one run, which share one static background."""
+    """Makes targets that share one static background."""
 
     def __init__(self, reader: Reader, settings: Settings) -> None:
         self.reader, self.settings = reader, settings

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base import parameters as P
-from ..base.progress import SILENT, Reporter
+from ..base.progress import Reporter
 from ..base.results import Level, LevelPath, ObjectPath
 from ..base.settings import Settings
 from ..image.background import Background
@@ -34,12 +34,14 @@ class Surroundings:
     """Those of the `others` whose light can be taken out."""
 
 
-def background_along(found: Followed, others: Sequence[Tracklet], detector: Detector) -> Background | None:
+def background_along(
+    found: Followed, others: Sequence[Tracklet], detector: Detector, reporter: Reporter
+) -> Background | None:
     """The static background without the objects, if the path meets any that could pull at it."""
     target = found.targets[0]
     if not detector.meets_background(found.path, target.frame, NEAR[target.reader.ndim - 1], P.CLUTTER[1]):
         return None
-    return detector.background(target.pose, SILENT).without(found.path, *others)
+    return (target.background or detector.background(target.pose, reporter)).without(found.path, *others)
 
 
 def measure(

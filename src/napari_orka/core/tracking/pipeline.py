@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from .link import associate
 from .measure import Surroundings, background_along, measure
 from .segment import ellipses
 from .tracklet import Tracklet, neighbours, repeats
+from .workers import Task, Workers, workers
 
 _IN_VIEW = 3.0
 """Within this many radii another object reaches into the window."""
@@ -112,7 +114,6 @@ class _Run:
                 )
         require_graph_memory(frames.count, (1,) * frames.ndim, max(self._constraints.k, 2), anchored=True)
         self._fixed = {index: Tracklet.of(path) for index, path in self._known.items()}
-        self._level_view = cache(partial(level_view, frames, wavelet=settings.wavelet))
 
     @cached_property
     def _reader(self) -> Reader:
@@ -122,32 +123,35 @@ class _Run:
     def _all_channels(self) -> Reader:
         return self._reader.all_channels()
 
-    @cached_property
-    def _detector(self) -> Detector:
-        return Detector(self._reader, self._settings)
-
     def paths(self, reporter: Reporter) -> dict[int, ObjectPath]:
         if not self._wanted:
             return self._known
         ready = 0.15 * self._frames.keeps_windows
         reporter.part(0, 0, "Starting").report(0)
         self._frames.expect(sample_frames(self._frames.count), reporter.part(0, ready, "Starting"))
-        followed = self._search(reporter.part(ready, 0.55, "Searching"))
-        associate(
-            followed, self._fixed, self._constraints, reporter.part(0.55, 0.65, "Telling objects apart")
-        )
-        return self._known | self._refine(followed, reporter.part(0.65, 1, "Refining"))
+        with workers(self._frames, self._reader.store, len(self._wanted)) as team:
+            followed = self._search(team, reporter.part(ready, 0.55, "Searching"))
+            associate(
+                followed, self._fixed, self._constraints, reporter.part(0.55, 0.65, "Telling objects apart")
+            )
+            return self._known | team.run(self._refinements(followed), reporter.part(0.65, 1, "Refining"))
 
-    def _search(self, reporter: Reporter) -> dict[int, Followed]:
-        wanted = self._wanted
-        if (seeds := self._settings.seeds) is None:
-            return dict(zip(wanted, self._find(len(wanted), reporter), strict=True))
-        followed = {}
-        for done, index in enumerate(wanted):
-            radius = self._settings.radius_of(index, self._reader.ndim)
-            part = reporter.part(done / len(wanted), (done + 1) / len(wanted), object_index=index)
-            followed[index] = follow_clicks(self._detector, seeds[index], radius, self._constraints, part)
-        return followed
+    def _search(self, team: Workers, reporter: Reporter) -> dict[int, Followed]:
+        reader, settings = self._reader, self._settings
+        if settings.seeds is None:
+            return dict(zip(self._wanted, self._find(len(self._wanted), reporter), strict=True))
+        # Each has a detector of its own, so that its path does not depend on which was searched for first.
+        tasks = {
+            index: partial(
+                follow_clicks,
+                Detector(reader, settings),
+                settings.seeds[index],
+                settings.radius_of(index, reader.ndim),
+                self._constraints,
+            )
+            for index in self._wanted
+        }
+        return team.run(tasks, reporter)
 
     def _find(self, count: int, reporter: Reporter) -> list[Followed]:
         # If nothing is found, the objects may be as small as cosmic rays.
@@ -158,39 +162,33 @@ class _Run:
                 break
         return found
 
-    def _refine(self, followed: dict[int, Followed], reporter: Reporter) -> dict[int, ObjectPath]:
-        settings, constraints = self._settings, self._constraints
-        sureness = {index: one.confidence for index, one in followed.items()}
-        seen = {index: replace(one.path, seen=sureness[index] >= VISIBLE) for index, one in followed.items()}
+    def _refinements(self, followed: dict[int, Followed]) -> dict[int, Task[ObjectPath]]:
+        seen = {index: replace(one.path, seen=one.confidence >= VISIBLE) for index, one in followed.items()}
         indices, tracklets = zip(*sorted((self._fixed | seen).items()), strict=True)
-        near = {
-            index: [tracklets[other] for other in others]
-            for index, others in zip(indices, neighbours(tracklets, _IN_VIEW), strict=True)
-        }
-        about = {id(one): near[index] for index, one in zip(indices, tracklets, strict=True)}
-        paths = {}
-        for done, (index, one) in enumerate(followed.items()):
-            background = background_along(one, near[index], self._detector)
-            # Spots add their light, so a neighbour's can be taken out. Larger objects hide each other.
-            added = [] if one.targets[0].textured else near[index]
-            added = [other for other in added if not repeats(seen[index], other)]
-            scenery = [Neighbour(background, other, about[id(other)], constraints) for other in added]
-            extraction = Extraction(self._all_channels, constraints, seen[index], (), background is not None)
-            paths[index] = measure(
+        near = neighbours(tracklets, _IN_VIEW)
+        about = [
+            (one, [tracklets[other] for other in others]) for one, others in zip(tracklets, near, strict=True)
+        ]
+        readers = self._reader, self._all_channels
+        return {
+            index: partial(
+                _refined,
                 index,
-                replace(one, path=seen[index]),
-                sureness[index],
-                Surroundings(near[index], background, scenery),
-                settings,
-                constraints,
-                partial(self._level, extraction=extraction),
-                reporter.part(done / len(followed), (done + 1) / len(followed), object_index=index),
+                followed[index],
+                tracklets[place],
+                [about[other] for other in near[place]],
+                readers,
+                self._settings,
+                self._constraints,
             )
-        return paths
+            for place, index in enumerate(indices)
+            if index in followed
+        }
 
     def result(self, found: Mapping[int, ObjectPath]) -> Tracking:
         paths = [found[index] for index in sorted(found)]
         tracklets = [Tracklet.of(path) for path in paths]
+        view = cache(partial(level_view, self._frames, wavelet=self._settings.wavelet))
         objects, extractions = [], []
         for path, tracklet, near in zip(paths, tracklets, neighbours(tracklets, 2 * _IN_VIEW), strict=True):
             shapes = path.outlines or ellipses(tracklet, self._reader.shape)
@@ -210,12 +208,13 @@ class _Run:
                 next((int(seed[0]) for seed in path.seeds), None),
             )
             extractions.append(extraction)
+            shown = partial(_level, view, extraction, self._constraints.k, self._settings.wavelet)
             objects.append(
                 TrackedObject(
                     positions=path.positions,
                     visible=path.visible,
                     confidence=path.confidence,
-                    levels=tuple(self._level(level, extraction) for level in path.levels),
+                    levels=tuple(map(shown, path.levels)),
                     radius=path.radius,
                     seeds=path.seeds,
                     static_background=path.static_background,
@@ -229,8 +228,41 @@ class _Run:
         labels = label_stack([one.outlines for one in objects], self._reader.shape)
         return Tracking(tuple(objects), residual(self._all_channels, extractions), self._settings, labels)
 
-    def _level(self, path: LevelPath, extraction: Extraction) -> Level:
-        bounds = partial(extraction.bounds, path.level, self._constraints.k, self._settings.wavelet)
-        return Level(
-            path.level, path.shifts, path.positions, path.objective, *self._level_view(path.level), bounds
-        )
+
+def _refined(
+    index: int,
+    found: Followed,
+    seen: Tracklet,
+    near: Sequence[tuple[Tracklet, Sequence[Tracklet]]],
+    readers: tuple[Reader, Reader],
+    settings: Settings,
+    constraints: Constraints,
+    reporter: Reporter,
+) -> ObjectPath:
+    """`near` has the objects that come into the window, each with its own neighbours."""
+    reader, all_channels = readers
+    others = [other for other, _ in near]
+    background = background_along(found, others, Detector(reader, settings), reporter.part(0, 0))
+    # Spots add their light, so a neighbour's can be taken out. Larger objects hide each other.
+    added = [] if found.targets[0].textured else [pair for pair in near if not repeats(seen, pair[0])]
+    scenery = [Neighbour(background, *pair, constraints) for pair in added]
+    extraction = Extraction(all_channels, constraints, seen, (), background is not None)
+    view = partial(level_view, reader.frames, wavelet=settings.wavelet)
+    return measure(
+        index,
+        replace(found, path=seen),
+        found.confidence,
+        Surroundings(others, background, scenery),
+        settings,
+        constraints,
+        partial(_level, view, extraction, constraints.k, settings.wavelet),
+        reporter,
+    )
+
+
+def _level(
+    view: Callable[[int], Any], extraction: Extraction, k: int, wavelet: str, path: LevelPath
+) -> Level:
+    data, scale, offset = view(path.level)
+    bounds = partial(extraction.bounds, path.level, k, wavelet)
+    return Level(path.level, path.shifts, path.positions, path.objective, data, scale, offset, bounds)
