@@ -181,7 +181,8 @@ def _track_options(
         "color_by": "colour",
         "blending": ON_TOP,
         "tail_length": 15,
-        "tail_width": 3,
+        # Thick trails would cover a crowded field, and are slow to draw.
+        "tail_width": 3 if objects.max(initial=0) < _MOST_NUMBERED else 1,
     }
 
 

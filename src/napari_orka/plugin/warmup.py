@@ -31,12 +31,17 @@ def warm_up() -> threading.Thread:
 
 
 def _compile() -> None:
-    frames, y, x = np.ogrid[:6, :32, :32]
-    movie = np.exp(-((y - 16) ** 2 + (x - 10 - frames) ** 2) / 8).astype(np.float32)
+    frames, y, x = np.ogrid[:6, :48, :48]
+    distance = np.hypot(y - 24, x - 20 - frames)
+    cell = 20 + (distance < 10) * (120 + 30 * np.sin(y) * np.cos(x - frames))
+    spot, click = 20 + 200 * np.exp(-(distance**2) / 8), Settings(seeds=[(0, 24, 20)])
+    # The likeliest first: a few kernels are compiled for each type of data.
+    runs = [(cell.astype(kind), click) for kind in (np.uint16, np.uint8)]
+    runs += [(spot.astype(np.float32), one) for one in (click, Settings(), Settings(method="stabilize"))]
     # A fault here comes up again in the user's own run, where it can be shown.
     with contextlib.suppress(Cancelled, Exception), np.errstate(all="ignore"):
         _prepare_display()
-        for settings in (Settings(seeds=[(0, 16, 10)]), Settings(), Settings(method="stabilize")):
+        for movie, settings in runs:
             _give_way()
             run(movie, settings, progress=_give_way)
 

@@ -173,6 +173,9 @@ Derived: gliding and diffusing motion, each in steps of a factor of 3 to 5 over 
 RARE = 0.001
 """Per frame: the chance of a jump, of another motion model, and of noise turning into an object. Chosen."""
 
+JERK = 0.03
+"""The probability of a step that no motion model foresees, for an object with an inside. Chosen."""
+
 COASTING = 0.95
 """Per frame: the share of its velocity that a hidden object keeps. Chosen."""
 
@@ -187,6 +190,9 @@ MEMORY = 0.99
 
 GOOD_MATCH = 0.75
 """A match. Below it the search also looks at other angles and beyond the gate. Chosen."""
+
+PROBATION = (0.9, 24)
+"""A match, and frames. After a poor match in a picture, the search looks about until either. Chosen."""
 
 SURE_FRAMES = 6
 """Good frames in a row, after which the object is surely found. Chosen."""

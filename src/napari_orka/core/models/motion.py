@@ -130,9 +130,10 @@ def _observe(states: np.ndarray, seen_at: np.ndarray, variance: np.ndarray) -> N
             continue
         total = 0.0
         for model in state[:-1]:
-            model[:, _BELIEF] = _fit(model, seen_at[index], variance[index])[0]
-            total += model[0, _BELIEF]
+            belief = _fit(model, seen_at[index], variance[index])[0]
+            total += belief
             for axis, own in enumerate(model):
+                own[_BELIEF] = belief
                 spread, miss = own[_PLACE_VAR] + variance[index, axis], seen_at[index, axis] - own[_PLACE]
                 place_gain, speed_gain = own[_PLACE_VAR] / spread, own[_MIXED_VAR] / spread
                 own[_PLACE] += place_gain * miss
@@ -141,5 +142,6 @@ def _observe(states: np.ndarray, seen_at: np.ndarray, variance: np.ndarray) -> N
                 own[_MIXED_VAR] *= 1 - place_gain
                 own[_PLACE_VAR] *= 1 - place_gain
         for model in state[:-1]:
-            model[:, _BELIEF] /= total
+            for own in model:
+                own[_BELIEF] /= total
         _mix(state)

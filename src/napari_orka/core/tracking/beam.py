@@ -33,7 +33,11 @@ class Choices(NamedTuple):
 class Beam:
     """The hypotheses, best first, as one array per property. Positions are in pixels."""
 
-    def __init__(self, pose: Pose, max_shift: np.ndarray | None, shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, pose: Pose, max_shift: np.ndarray | None, shape: tuple[int, ...], surprise: float = P.RARE
+    ) -> None:
+        """`surprise` is the probability of a step to anywhere within the gate."""
+        self._surprise = surprise
         self._shape, self.is_strict = np.array(shape), max_shift is not None
         self.gate = self._least_gate(pose) if max_shift is None else max_shift
         """The largest move per typical gap. Unless it is strict, it counts from the predicted place."""
@@ -83,7 +87,7 @@ class Beam:
         self.step += 1
         density, highest = motion.densities(self._states, seen.place, seen.variance)
         reachable = np.prod(2 * self.gate * elapsed[:, None] + 1, axis=1, keepdims=True)
-        density = (1 - P.RARE) * density + P.RARE / reachable
+        density = (1 - self._surprise) * density + self._surprise / reachable
         # Measured against its own peak, so that a hypothesis gains nothing merely by being easy to predict.
         prior = np.log(density / (highest + 1 / self.clutter_cell(pose)))
         hiding = np.zeros(len(self.score)) if blank else self._hiding(evidence.max(axis=1, initial=0), pose)

@@ -49,7 +49,8 @@ class Search:
         """`others` are objects that lay claim to the data too."""
         self._target, self._pose, self._gaps = target, target.pose, constraints.gaps
         self._likelihood = Likelihood(target, constraints.template_rate)
-        self._beam = Beam(target.pose, constraints.max_shift, target.reader.shape)
+        surprise = P.JERK if target.textured else P.RARE
+        self._beam = Beam(target.pose, constraints.max_shift, target.reader.shape, surprise)
         self._lookout = Lookout(target, self._likelihood, self._beam)
         claims = [np.where(other.seen[:, None], other.positions, 1e9) for other in others]
         self._claims = np.stack(claims, axis=1) if claims else None
@@ -97,7 +98,8 @@ class Search:
         taken = step.choices.taken[0]
         if taken < 0 or not self._target.textured or self._claims is not None:
             return False
-        return bool(step.seen.match[taken] > P.GOOD_MATCH and step.margin(0) > P.USUAL_EVIDENCE)
+        is_usual = step.seen.match[taken] > max(P.UNCHANGED, step.seen.match[step.far_from(0)].max(initial=0))
+        return bool(is_usual and step.margin(0) > P.USUAL_EVIDENCE)
 
     def _judged(self, frame: int, gap: float) -> _Step:
         beam, likelihood, lookout = self._beam, self._likelihood, self._lookout

@@ -36,7 +36,10 @@ class Lookout:
         low, high = beam.bounds()
         pose = pose.at(np.rint((low + high) / 2))
         best, seen = self._within(frame, pose, (high - low + 1) / 2)
-        self._poor_frames = self._poor_frames + 1 if best < P.GOOD_MATCH else 0
+        # What has hidden the object is soon learned, and then matches fairly well, but seldom as well.
+        on_probation = self._target.textured and 0 < self._poor_frames < P.PROBATION[1]
+        is_poor = best < (P.PROBATION[0] if on_probation else P.GOOD_MATCH)
+        self._poor_frames = self._poor_frames + 1 if is_poor else 0
         self._good_frames *= not self._poor_frames
         if (
             seen is None
@@ -44,7 +47,8 @@ class Lookout:
             or (self._poor_frames > _EVERY and self._poor_frames % _EVERY)
         ):
             return seen
-        if self._target.textured and beam.missed[0] <= P.COAST_FRAMES:
+        is_fair = best >= P.GOOD_MATCH
+        if self._target.textured and beam.missed[0] <= P.COAST_FRAMES and not is_fair:
             upright = best
             for side in (1, -1):
                 for turns in range(1, 5):
@@ -54,7 +58,8 @@ class Lookout:
                     if other is None or (match < upright and not pose.is_long):
                         break
                     best, seen = max(best, match), seen.joined(other).thinned(pose)
-        if best < (least := self._least_match(pose)) < P.BEST_MATCH:
+        least = max(self._least_match(pose), (best + P.RIVAL_MARGIN) * is_fair)
+        if best < least < P.BEST_MATCH:
             far = self._far_and_wide(frame, pose)
             is_new = pose.in_radii(far.place[:, None] - seen.place).min(axis=1, initial=1) > 0.5
             seen = seen.joined(far.select(is_new & (far.match > P.LOOK_ALIKE * least)))

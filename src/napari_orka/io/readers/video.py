@@ -40,9 +40,9 @@ def read_video(path: Path, *, legacy: bool = False) -> Recording:
     read_frame(count - 1)
     # Most of the room goes to frames as decoded, which take half the size of RGB.
     data: Any = stack_of_planes(
-        read_frame, [count], first.shape, first.dtype, Cache(chunked.CACHE_BYTES // 4)
+        read_frame, [count], first.shape, first.dtype, Cache(chunked.CACHE_BYTES // 8)
     )
-    if data.nbytes > chunked.CACHE_BYTES * 3 // 4:
+    if data.nbytes > chunked.CACHE_BYTES:
         data = VideoWindows(data)
     times = monotone(video.times - video.times[0])
     interval = None if times is None else float(np.median(np.diff(times)))
@@ -78,7 +78,7 @@ class _Video:
     def __init__(self, path: Path, legacy: bool) -> None:
         never_free_in_children(self)
         self._path = path
-        self._decoded = Cache(chunked.CACHE_BYTES * 3 // 4)
+        self._decoded = Cache(chunked.CACHE_BYTES * 9 // 8)
         self._converter = VideoReformatter()
         self._container, self._stream = _open(path)
         self._is_cut_short = not legacy and is_cut_short(path)
@@ -97,7 +97,8 @@ class _Video:
         self._stamps = stamps
         self._keys = sorted({0, *(self._numbers[key] for key in keys if key in self._numbers)})
         self._frames: Iterator[tuple[int, Any]] = iter(())
-        self._last: int | None = None
+        self._start_at(None)
+        self._last: int | None = -1
         first = self._find(0)
         self._size = (first.width, first.height)
         self.display = legacy_display(first) if legacy else display_of(first, self._stream)
@@ -170,12 +171,13 @@ class _Video:
         self._rewind()
         return [frame.pts for frame in self._decode()]
 
-    def _start_at(self, key: int) -> None:
-        if key == 0:
+    def _start_at(self, key: int | None) -> None:
+        """None opens the file anew, which always works, but gives the decoder another pool of buffers."""
+        if key is None:
             self._rewind()
         else:
             self._container.seek(self._stamps[key], stream=self._stream)
-        self._frames = self._numbered(from_start=key == 0)
+        self._frames = self._numbered(from_start=key is None)
 
     def _numbered(self, from_start: bool) -> Iterator[tuple[int, Any]]:
         # After a seek, the frames before the first key frame refer to pictures that were not decoded.
@@ -192,8 +194,9 @@ class _Video:
             frame = self._advance(number)
             if frame is not None:
                 return frame
-        for earlier in sorted({place, max(place - 1, 0), 0}, reverse=True):
-            self._start_at(self._keys[earlier])
+        keys = self._keys[max(place - 1, 0) : place + 1] if self._can_seek else []
+        for key in (*reversed(keys), None):
+            self._start_at(key)
             frame = self._advance(number)
             if frame is not None:
                 return frame
