@@ -47,7 +47,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "background": {"background": "none"},
     "outline": {"SEPARATION": (NEVER, 2 * NEVER)},
     "pose": {"POSE_STIFFNESS": (NEVER,) * 3, "TURN": (P.TURN[0], NEVER)},
-    "beam": {"BEAM": (1, *P.BEAM[1:])},
+    "beam": {"BEAM": (1, P.BEAM[1])},
     "key-frames": {"KEY_FRAMES": 1},
     "motion": {"MOTION_MODELS": P.MOTION_MODELS[-1:]},
     "neighbours": {"NEIGHBOUR_LEAD": NEVER},

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .core.api import track
     from .core.base.errors import InputError
+    from .core.base.level import Level
     from .core.base.progress import Progress
-    from .core.base.results import Level, Reconstruction, TrackedObject, Tracking
+    from .core.base.results import Reconstruction, TrackedObject, Tracking
     from .core.drift.result import Stabilization
     from .core.drift.stabilize import stabilize
     from .core.lineage.api import track_all
@@ -31,7 +32,7 @@ __all__ = [
 # Imported on first use: napari imports every plugin as it starts, and numba is slow to load.
 _MODULES = {
     "InputError": "base.errors",
-    "Level": "base.results",
+    "Level": "base.level",
     "Progress": "base.progress",
     "Reconstruction": "base.results",
     "Stabilization": "drift.result",

@@ -274,7 +274,7 @@ def lines(seed, noise):
 def test_the_pruned_beam_finds_what_an_unpruned_one_does(seed, monkeypatch):
     parts, paths = lines(seed, 0.15)
     pruned = track(parts.sum(axis=0), 3, seeds=[(0, paths[0, 0])], background="none").objects[0]
-    monkeypatch.setattr(parameters, "BEAM", (10**4, 1e6, 1e6))
+    monkeypatch.setattr(parameters, "BEAM", (10**4, 1e6))
     whole = track(parts.sum(axis=0), 3, seeds=[(0, paths[0, 0])], background="none").objects[0]
     np.testing.assert_allclose(pruned.positions, whole.positions, atol=0.3)
     np.testing.assert_array_equal(pruned.visible, whole.visible)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from napari_orka.core.base.level import LevelPath
 from napari_orka.core.base.outlines import Outlines
-from napari_orka.core.base.results import LevelPath, ObjectPath
+from napari_orka.core.base.results import ObjectPath
 from napari_orka.core.base.settings import Settings
 from napari_orka.core.run import run
 from napari_orka.io import chunked

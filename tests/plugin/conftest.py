@@ -148,7 +148,7 @@ class EndlessRun:
     def __init__(self):
         self.started, self.stopped = threading.Event(), threading.Event()
 
-    def __call__(self, data, settings, *, known, progress):
+    def __call__(self, data, settings, *, progress, **kept):
         self.started.set()
         try:
             for step in range(6000):

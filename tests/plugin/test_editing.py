@@ -60,13 +60,13 @@ def test_a_click_starts_the_search_and_is_undone_with_its_path(user, two_spots):
 def test_the_path_grows_while_it_is_found(user, two_spots, monkeypatch):
     (movie, paths), run, gate = two_spots, session.run, threading.Event()
 
-    def held_half_way(data, settings, *, known, progress):
+    def held_half_way(data, settings, *, progress, **kept):
         def report(news: Progress):
             progress(news)
             if news.point is not None and news.point[0] == 10:
                 gate.wait(60)
 
-        return run(data, settings, known=known, progress=report)
+        return run(data, settings, progress=report, **kept)
 
     monkeypatch.setattr(session, "run", held_half_way)
     layers = user.viewer.layers

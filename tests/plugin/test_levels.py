@@ -66,13 +66,13 @@ def test_each_levels_path_lies_on_the_object_in_that_levels_data(user, spots, me
 def test_levels_appear_while_the_search_runs(user, two_spots, monkeypatch):
     gate = threading.Event()
 
-    def held_after_first_level(data, settings, *, known, progress):
+    def held_after_first_level(data, settings, *, progress, **kept):
         def report(news):
             progress(news)
             if news.level is not None:
                 gate.wait(60)
 
-        return run(data, settings, known=known, progress=report)
+        return run(data, settings, progress=report, **kept)
 
     monkeypatch.setattr(session, "run", held_after_first_level)
     user.viewer.add_image(two_spots[0], name="m")

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.base.level import LevelPath
 from ..core.base.outlines import Outlines
-from ..core.base.results import LevelPath, ObjectPath
+from ..core.base.results import ObjectPath
 from ..core.base.rows import Rows
 
 _OUTLINE = ("outline_corners", "outline_sizes", "outline_bits")

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.base.results import LevelPath, ObjectPath, Tracking, table_of
+from ..core.base.level import LevelPath
+from ..core.base.results import ObjectPath, Tracking, table_of
 from ..core.base.settings import Point, Settings
 from ..core.drift.result import Stabilization
 from ..core.editing.lineage import Edit, Lineage

@@ -13,7 +13,8 @@ from napari.utils.colormaps import Colormap
 
 from ..core.base.errors import InputError
 from ..core.base.lazy import LazyStack
-from ..core.base.results import Level, Tracking, table_of
+from ..core.base.level import Level
+from ..core.base.results import Tracking, table_of
 from ..core.drift.result import Stabilization
 from ..io import Recording
 from ..io.recording import LAYER_KEY

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..base.results import Level
+from ..base.level import Level
 
 
 @dataclass(frozen=True, eq=False)

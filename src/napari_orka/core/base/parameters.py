@@ -138,11 +138,8 @@ GLANCE = 0.5
 KEY_FRAMES = 4
 """Frames. At least one in so many is a key frame, on which all cues are weighed and learned. Chosen."""
 
-BEAM = (16, 30.0, 10.0)
-"""The most hypotheses, how far one may be behind the best, and how far if its gate is to be looked in.
-
-Chosen: more changes no path.
-"""
+BEAM = (16, 30.0)
+"""The most hypotheses, and how far one may be behind the best. Chosen: more changes no path."""
 
 LAG_GROWTH = 0.1
 """Per frame: how much a hypothesis's gap to the best grows. Chosen."""
@@ -173,8 +170,11 @@ Derived: gliding and diffusing motion, each in steps of a factor of 3 to 5 over 
 RARE = 0.001
 """Per frame: the chance of a jump, of another motion model, and of noise turning into an object. Chosen."""
 
-JERK = 0.03
-"""The probability of a step that no motion model foresees, for an object with an inside. Chosen."""
+JERK = 0.01
+"""The probability of a step that no motion model foresees, for an object with an inside.
+
+Chosen: with more, the path hops between the daughters of a cell.
+"""
 
 COASTING = 0.95
 """Per frame: the share of its velocity that a hidden object keeps. Chosen."""

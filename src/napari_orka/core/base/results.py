@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from .level import Level, LevelPath
 from .outlines import Outlines
 from .progress import SILENT, Reporter
 from .rows import Rows, pixel_columns, table_rows
@@ -20,46 +20,6 @@ if TYPE_CHECKING:
 
 ArrayLike = Any
 """A numpy array, or a `LazyStack`, which can be indexed like one and converted with `np.asarray`."""
-
-
-@dataclass(frozen=True, eq=False)
-class LevelPath:
-    """The path found at one resolution."""
-
-    level: int
-    """A sample of this level is 2**level samples of the data; below 0 the data is upsampled."""
-    shifts: np.ndarray = field(repr=False)
-    """(T, d) moves since frame 0, in samples of the data."""
-    positions: np.ndarray = field(repr=False)
-    """(T, d) places of the object, in samples of the data."""
-    objective: float
-    """The value that the search maximised at this level."""
-
-
-@dataclass(frozen=True, eq=False)
-class Level(LevelPath):
-    """The path found at one resolution, with the data at that resolution."""
-
-    data: ArrayLike = field(repr=False)
-    """The data at this level, with its axes in the same order."""
-    scale: tuple[float, ...]
-    offset: tuple[float, ...]
-    """On each spatial axis, sample `i` of this level lies at `offset + scale * i` in the data."""
-    _find_bounds: Callable[[], tuple[float, float]] = field(repr=False)
-
-    @cached_property
-    def _bounds(self) -> tuple[float, float]:
-        return self._find_bounds()
-
-    @property
-    def shift_bound(self) -> float:
-        """Eq. 13 of the paper: how much the objective can change by moving to the next coarser grid."""
-        return self._bounds[0]
-
-    @property
-    def detail_bound(self) -> float:
-        """Eq. 14 of the paper: how much the objective can change by dropping this level's detail."""
-        return self._bounds[1]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base.results import ArrayLike, Level, ObjectPath
+from ..base.level import Level
+from ..base.results import ArrayLike, ObjectPath
 from ..base.settings import Settings
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..base.frames import Frames
+from ..base.level import Level, LevelPath
 from ..base.progress import ProgressCallback, Reporter
-from ..base.results import Level, LevelPath, ObjectPath
+from ..base.results import ObjectPath
 from ..base.settings import Settings
 from ..orka.appearance import inverse_band
 from ..orka.bounds import error_bounds

@@ -10,8 +10,9 @@ from ..base import parameters as P
 from ..base.errors import InputError
 from ..base.frames import Frames
 from ..base.lazy import LazyStack
+from ..base.level import Level, LevelPath
 from ..base.progress import Reporter
-from ..base.results import ArrayLike, Level, LevelPath, ObjectPath, TrackedObject, Tracking
+from ..base.results import ArrayLike, ObjectPath, TrackedObject, Tracking
 from ..base.settings import Settings
 from ..base.tracks import OnDemand, TrackTable
 from ..image.reader import Reader

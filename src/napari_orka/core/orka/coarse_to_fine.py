@@ -10,8 +10,8 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.frames import Frames
+from ..base.level import LevelPath
 from ..base.progress import Reporter
-from ..base.results import LevelPath
 from ..base.settings import Settings
 from .graph import quick_k, require_graph_memory, step_search
 from .model import COPIES, Samples

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..base.frames import Frames
+from ..base.level import Level, LevelPath
 from ..base.progress import SILENT, Reporter
-from ..base.results import Level, LevelPath, Reconstruction
+from ..base.results import Reconstruction
 from ..base.settings import Settings
 from .appearance import solve_appearance
 from .bounds import error_bounds

@@ -68,7 +68,7 @@ class Beam:
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The corners of the box that holds the gates of all hypotheses that still matter."""
-        live = (self.missed <= P.COAST_FRAMES) & (self.score > -P.BEAM[2])
+        live = (self.missed <= P.COAST_FRAMES) & (self.score > -P.BEAM[1] / 2)
         live[0] = True
         low, high = self._low[live].min(axis=0), self._high[live].max(axis=0)
         return low.clip(-1, self._shape), high.clip(-1, self._shape)
@@ -83,7 +83,7 @@ class Beam:
 
     def advance(self, pose: Pose, seen: Observations, evidence: np.ndarray, blank: bool) -> Choices:
         """`evidence` is per hypothesis and observation, and −inf forbids."""
-        count, (width, depth, _), elapsed = len(seen.match), P.BEAM, self._unseen + self._gap
+        count, (width, depth), elapsed = len(seen.match), P.BEAM, self._unseen + self._gap
         self.step += 1
         density, highest = motion.densities(self._states, seen.place, seen.variance)
         reachable = np.prod(2 * self.gate * elapsed[:, None] + 1, axis=1, keepdims=True)

@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base import parameters as P
+from ..base.level import LevelPath
 from ..base.outlines import Outlines
-from ..base.results import LevelPath, ObjectPath
+from ..base.results import ObjectPath
 from ..base.settings import Point
 from .clicks import click_precision
 from .constraints import Constraints

@@ -135,8 +135,9 @@ class Lookout:
         """After a short absence the object is known by its place too; after a long one, by its looks."""
         has_left = bool(self._beam.has_left(pose)[0])
         least = P.RESUME_MATCH[has_left or self._beam.is_strict]
-        # Where there have been look-alikes, more may come in over the border, and closer ones too.
-        rival = self.neighbours.best_rival + 2 * P.RIVAL_MARGIN if has_left else self.neighbours.rival
+        # Where there have been look-alikes, more may come in over the border; with an inside, closer ones.
+        margin = P.RIVAL_MARGIN * (1 + self._target.resolved)
+        rival = self.neighbours.best_rival + margin if has_left else self.neighbours.rival
         distinct = max(least, rival + P.RIVAL_MARGIN)
         is_short = self._since_sure <= 10 and not has_left
         return min(distinct, max(least, P.GOOD_MATCH)) if is_short else distinct

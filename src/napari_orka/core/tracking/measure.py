@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base import parameters as P
+from ..base.level import Level, LevelPath
 from ..base.progress import Reporter
-from ..base.results import Level, LevelPath, ObjectPath
+from ..base.results import ObjectPath
 from ..base.settings import Settings
 from ..image.background import Background
 from ..image.view import Scenery

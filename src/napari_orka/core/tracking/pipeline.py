@@ -13,8 +13,9 @@ import numpy as np
 from ..base import parameters as P
 from ..base.errors import InputError
 from ..base.frames import Frames
+from ..base.level import Level, LevelPath
 from ..base.progress import Progress, Reporter
-from ..base.results import Level, LevelPath, ObjectPath, TrackedObject, Tracking
+from ..base.results import ObjectPath, TrackedObject, Tracking
 from ..base.settings import Settings
 from ..image.reader import Reader
 from ..image.samples import sample_frames
