@@ -78,7 +78,8 @@ class Beam:
         inside = ((seen.place >= self._low[:, None]) & (seen.place <= self._high[:, None])).all(axis=2)
         has_left = self.has_left(pose)
         # Poor matches along the border must not keep a hypothesis alive until someone else comes in.
-        inside &= ~(has_left & (self.missed > 0))[:, None] | (seen.match > P.GOOD_MATCH)
+        least = np.where(self.missed > 0, P.GOOD_MATCH, P.LEAST_MATCH)
+        inside &= ~has_left[:, None] | (seen.match > least[:, None])
         return np.asarray(inside & (self.missed <= np.where(has_left, 2, P.COAST_FRAMES))[:, None])
 
     def advance(self, pose: Pose, seen: Observations, evidence: np.ndarray, blank: bool) -> Choices:
