@@ -1,23 +1,29 @@
 """The tracker's fast parts against slow ones, and its pruned search against exact ones."""
 
 import math
+from dataclasses import replace
 
 import naive_tracker as naive
 import numpy as np
 import pytest
+from scenes import mottle, noisy
 from scipy import ndimage, signal
 
 from napari_orka import orka, track
 from napari_orka.core.base import parameters
+from napari_orka.core.base.frames import Frames
 from napari_orka.core.image import filters, masks, matching, tube
 from napari_orka.core.image.gradients import oriented_gradients
 from napari_orka.core.image.peaks import maxima
+from napari_orka.core.image.reader import Reader
 from napari_orka.core.image.thinning import despike, thin_out
 from napari_orka.core.image.tiles import TileStore
 from napari_orka.core.image.warp import rotation, warp
 from napari_orka.core.models import motion, odds, template, whitened
+from napari_orka.core.models.cues import BrightnessCue, ColourCue, GradientCue
+from napari_orka.core.models.pose import Pose
 from napari_orka.core.models.smoothness import Smoothness
-from napari_orka.core.models.target import pooled
+from napari_orka.core.models.target import Target, pooled
 from napari_orka.core.tracking.confidence import beyond_noise
 from napari_orka.core.tracking.tracklet import Tracklet
 
@@ -128,6 +134,27 @@ def test_the_correlation_filter_answers_the_object_alone_in_a_striped_ground():
     middle = len(answer) // 2
     assert answer.argmax() == answer.size // 2
     assert answer[:, middle + 4 :].max() < 0.3 * answer.max()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_angle_follows_an_object_that_has_turned_and_else_returns_to_the_usual_one(seed):
+    y, x = np.indices((101, 101)) - 50
+    figure = (np.hypot(y / 30, x / 14) < 1) * (60 + 25 * mottle((101, 101), 2, seed))
+    data = noisy(np.array([figure, ndimage.rotate(figure, -25, reshape=False), 0 * figure]), 1, seed)
+    target = Target(Reader(Frames(data)), None, 0, Pose(np.full(2, 50.0), np.array([30.0, 14.0])), True)
+    crop = target.crop(0, target.pose, target.context)
+    cue = GradientCue(
+        target, crop, ColourCue(target, crop.fine).share(crop.fine), BrightnessCue(target, crop, 0)
+    )
+
+    def settled(frame, trust):
+        pose = replace(target.pose, angle=0.3)
+        for _ in range(40):
+            pose = cue.fitted(frame, pose, cue.first_answer, trust)
+        return pose.angle
+
+    assert settled(1, 1.0) == pytest.approx(math.radians(25), abs=0.05)
+    assert settled(2, 0.0) == pytest.approx(0, abs=0.05)
 
 
 @pytest.mark.parametrize(

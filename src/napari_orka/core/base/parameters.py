@@ -230,6 +230,9 @@ POSE_PROBE = (0.06, 0.06, 0.15)
 POSE_STIFFNESS = (0.02, 0.06, 0.06)
 """Matches: what one such step must gain. Chosen."""
 
+POSE_PULL = (0.0, 0.01, 0.02)
+"""Matches per such step: the most that draws each back to its usual value. Chosen."""
+
 FLIP = 0.6
 """A ratio of misfits, below which an outline is taken to lie head to tail. Chosen."""
 

@@ -193,7 +193,7 @@ class GradientCue:
         features = self._features(crop, share)
         self._filter = CorrelationFilter(features, target.radius)
         self._half = np.array(self._filter.weights.shape[1:]) // 2
-        self._first = self._filter.weights.copy()
+        self._first, self._usual_pose = self._filter.weights.copy(), _coordinates(target.pose)
         self.first_answer = max(float(np.vdot(middle(features, self._half), self._first)), 1e-6)
 
     def __call__(self, crop: Crop, share: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -209,7 +209,11 @@ class GradientCue:
         return float(np.vdot(middle(features, self._half), self._first)) / self.first_answer
 
     def fitted(self, frame: int, pose: Pose, usual: float, trust: float) -> Pose:
-        """`pose` with its size, aspect and angle each moved by a damped parabola through three answers."""
+        """`pose` with its size, aspect and angle each moved by a damped parabola through three answers.
+
+        Where the answers say little, as of a half-hidden object, the pose is drawn to the usual one. Left
+        free it would wander, and the filter would learn the object askew.
+        """
 
         def changed(size: float, aspect: float, turn: float) -> Pose:
             return Pose(pose.centre, pose.radius * np.exp([size + aspect, size - aspect]), pose.angle + turn)
@@ -220,11 +224,16 @@ class GradientCue:
             return float(np.vdot(gradients, self._filter.weights[: len(gradients)])) / usual
 
         here, steps = answer(np.zeros(3)), np.zeros(3)
-        for probe, stiffness in zip(np.diag(P.POSE_PROBE), P.POSE_STIFFNESS, strict=True):
+        pulls = np.tanh((self._usual_pose - _coordinates(pose)) / P.POSE_PROBE / 2) * P.POSE_PULL
+        for probe, stiffness, pull in zip(np.diag(P.POSE_PROBE), P.POSE_STIFFNESS, pulls, strict=True):
             before, after = answer(-probe), answer(probe)
             bend = max(2 * here - before - after, abs(after - before) / 2) + stiffness
-            steps += trust * probe * (after - before) / (2 * bend)
+            steps += probe * (trust * (after - before) / 2 + pull) / bend
         return changed(*steps)
+
+    def settle(self, pose: Pose, rate: float) -> None:
+        """Move the usual pose towards this one."""
+        self._usual_pose += rate * (_coordinates(pose) - self._usual_pose)
 
     def _gradients(self, fine: np.ndarray) -> np.ndarray:
         return oriented_gradients(fine[: len(self._ground)], self._target.samples_per_cell, P.GRADIENT_FLOOR)
@@ -236,3 +245,9 @@ class GradientCue:
         return np.concatenate(
             [self._gradients(crop.fine) * foreground, colours * foreground, share], dtype=np.float32
         )
+
+
+def _coordinates(pose: Pose) -> np.ndarray:
+    """Log size, log aspect and angle."""
+    first, second = np.log(pose.radius)
+    return np.array([(first + second) / 2, (first - second) / 2, pose.angle])

@@ -136,6 +136,8 @@ class Likelihood:
         if self.outlined and is_long and self.brightness.is_reversed(crop):
             pose = Pose(pose.centre, pose.radius, pose.angle + math.pi)
             crop = target.crop(frame, pose, target.context)
+        if self._gradient:
+            self._gradient.settle(pose, max(trust * P.LEARNING_RATE / 2, self.outlined))
         self.brightness.learn(crop, trust)
         if self._layers:
             self._layers.learn(crop, trust)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..base import parameters as P
 from ..base.progress import Reporter
+from ..image.filters import ramp
 from ..models.likelihood import Likelihood
 from ..models.observations import Observations
 from ..models.pose import Pose
@@ -129,7 +130,9 @@ class Search:
             alone = (1 - shared[taken]) / (1 + is_spot * (self._crowding / P.CROWDING[2]) ** 2)
             self._pose = likelihood.learn(frame, pose, seen, taken, alone)
             turn = (self._pose.angle - before.angle + math.pi / 2) % math.pi - math.pi / 2
-            self._spin += P.QUICK_RATE * (min(max(turn, -0.3), 0.3) - 1.5 * self._spin)
+            # A turn that matches poorly is a guess, and carrying it on would spin the window off the object.
+            borne_out = max(likelihood.outlined, ramp(seen.match[taken], P.GOOD_MATCH, 1))
+            self._spin += P.QUICK_RATE * (borne_out * min(max(turn, -0.3), 0.3) - 1.5 * self._spin)
             lookout.learn(frame, self._pose, seen, taken)
             beam.widen(self._pose, likelihood.trust(seen.match[taken]))
         return _Step(seen, against_noise, choices, self._pose, likelihood.likeness, likelihood.outlined)
