@@ -185,3 +185,15 @@ def test_next_doubt_goes_to_each_place_once(user, two_spots, monkeypatch):
     user.run()
     user.key(Qt.Key.Key_N)
     assert user.message == "No doubtful place is left unchecked."
+
+
+def test_an_edit_draws_the_outlines_anew_only_once(user, tracked):
+    outlines, drawn = user.viewer.layers["m outline"], []
+    user.viewer.dims.set_current_step(0, 10)
+    user.widget.session.select([0])
+    user.wait()
+    outlines.events.set_data.connect(drawn.append)
+    user.widget.edit("split")
+    user.wait()
+    assert len(user.objects) == 3
+    assert len(drawn) == 1

@@ -13,6 +13,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from ..core.base.lazy import LazyStack
+from ..io.transform import shear_matrix
 from .placement import Placement
 
 if TYPE_CHECKING:
@@ -180,9 +181,12 @@ class ResultLayers:
             layer = old
             layer.metadata = options["metadata"]
             # A hidden layer keeps its old slice, whose indices napari then applies to the new data.
-            was_visible, layer.visible = layer.visible, layer.visible or spec.kind != "image"
+            is_shown_briefly = not layer.visible and spec.kind != "image"
+            if is_shown_briefly:
+                layer.visible = True
             _refill(layer, spec)
-            layer.visible = was_visible
+            if is_shown_briefly:
+                layer.visible = False
             _place(layer, spec.placement.on(source))
         else:
             if old is not None:
@@ -256,8 +260,8 @@ def _refill(layer: Any, spec: LayerSpec) -> None:
             layer.graph = options["graph"]
     else:
         layer.data = spec.data
-    if "colormap" in options and spec.kind == "labels":
-        layer.colormap = options["colormap"]
+    if spec.kind == "labels" and (colours := options.get("colormap")) and colours != layer.colormap:
+        layer.colormap = colours
     if "text" in options and spec.kind == "points":
         layer.features, layer.text = options["features"], options["text"]
     if spec.kind == "vectors" and len(spec.data):
@@ -267,8 +271,10 @@ def _refill(layer: Any, spec: LayerSpec) -> None:
 
 
 def _place(layer: Layer, attributes: dict[str, Any]) -> None:
+    """napari slices a layer anew for each attribute that is set, even to the value that it has."""
+    matrices = {"affine": layer.affine.affine_matrix, "shear": shear_matrix(layer)}
     for name, value in attributes.items():
-        present = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
+        present = matrices.get(name, getattr(layer, name))
         same = present == value if isinstance(value, tuple) else np.array_equal(present, value)
         if not same:
             setattr(layer, name, value)
