@@ -91,4 +91,4 @@ def _measured(result: Any, source: Any, drift: Drift, frames: Sequence[int] | No
         raise InputError(f"The result is a {type(result).__name__}. Give that of track, or of a restore().")
     if source is None:  # any array of the data's shape says "pixels and frames"
         source = result.residual if hasattr(result, "residual") else result.image
-    return Measurements.of(result.objects, described_source(result, source), drift, frames)
+    return Measurements.of(result, described_source(result, source), drift, frames)

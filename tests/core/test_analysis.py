@@ -1,5 +1,6 @@
 """The estimators, on simulated walks with a known diffusion coefficient."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.signal import lfilter
 
 from napari_orka import InputError
 from napari_orka.core.analysis.common_motion import without_common_motion
-from napari_orka.core.analysis.diffusion import diffusion_of
+from napari_orka.core.analysis.diffusion import diffusion_of, displacement_sums
 from napari_orka.core.analysis.trajectory import Trajectory
 
 D = 0.4
@@ -79,3 +80,18 @@ def test_many_steps_give_the_coefficient_of_smoothed_positions_and_an_honest_err
     values = [one.coefficient for one in found]
     assert np.mean(values) == pytest.approx(D, rel=0.04)
     assert np.mean([one.error for one in found]) == pytest.approx(np.std(values), rel=0.3)
+
+
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+def test_the_sums_of_displacements_are_those_over_all_pairs(ndim):
+    rng = np.random.default_rng(ndim)
+    times = -np.cumsum(rng.uniform(0.2, 0.8, 30))
+    tracks = [replace(walk(rng, count, ndim, seen=0.7), retained=0.8) for count in (30, 4, 17)]
+    tracks = [replace(track, times=times[track.frames]) for track in tracks]
+    expected = np.zeros((3, 3, 6))
+    for own, track in zip(expected, tracks, strict=True):
+        for a, b in itertools.combinations(range(len(track)), 2):
+            if (lag := track.frames[b] - track.frames[a]) <= 6:
+                square = np.square(track.positions[b] - track.positions[a]).sum()
+                own[:, lag - 1] += 1, track.times[a] - track.times[b], square / 0.8
+    np.testing.assert_allclose(displacement_sums(tracks, 6), expected)

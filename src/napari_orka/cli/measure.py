@@ -24,8 +24,9 @@ def measure(file: Path, arguments: argparse.Namespace) -> list[str]:
     """Writes the tables, and returns the lines to print."""
     saved = load_result(file)
     recording = saved.open_source()
-    objects = saved.restore(recording, check=False).objects
-    measured = Measurements.of(objects, recording, _drift(arguments.drift, saved.name), arguments.frames)
+    result = saved.restore(recording, check=False)
+    objects = result.objects
+    measured = Measurements.of(result, recording, _drift(arguments.drift, saved.name), arguments.frames)
     indices = range(len(objects))
     tables: dict[str, Columns] = {"summary": measured.summary(indices)}
     lines = list(_velocities(measured)) if len(objects) <= _MOST_LISTED else []

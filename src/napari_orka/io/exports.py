@@ -85,7 +85,7 @@ def export(
         if what in ANALYSES:
             from .writers.analyses import write_analysis
 
-            write_analysis(draft, what, suffix, result.objects, indices, recording, names, reporter)
+            write_analysis(draft, what, suffix, result, indices, recording, names, reporter)
         elif what == "csv":
             from .writers.table import write_table
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,9 +17,11 @@ from ..core.analysis.distances import separation
 from ..core.analysis.trajectory import Trajectory
 from ..core.base.errors import InputError
 from ..core.base.progress import SILENT, Reporter
-from ..core.base.results import ObjectPath, TrackedObject, measure_intensities
+from ..core.base.results import ObjectPath, Tracking, measure_intensities, table_of
 from ..core.drift.result import Stabilization
-from .motion import metric, motion_of
+from ..core.editing.regroup import visible_rows
+from ..core.editing.rows import VisibleRows
+from .motion import Motion, metric, motion_of, world_points
 from .recording import Recording
 from .units import conversion
 from .writers.table import _SIZES, _channel_words, _named
@@ -26,12 +29,16 @@ from .writers.table import _SIZES, _channel_words, _named
 Columns = dict[str, Any]
 Drift = Stabilization | Literal["common"] | None
 
+_INTENSITIES = ("intensity", "corrected_intensity")
+_REPORTED_EVERY = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
     """The objects' trajectories, with any drift taken out. Objects are given by their index."""
 
-    objects: Sequence[ObjectPath]
+    result: Any
+    rows: VisibleRows
     recording: Recording
     tracks: Sequence[Trajectory]
     axis_names: tuple[str, ...]
@@ -43,29 +50,29 @@ class Measurements:
 
     @classmethod
     def of(
-        cls,
-        objects: Sequence[ObjectPath],
-        recording: Recording,
-        drift: Drift = None,
-        frames: Sequence[int] | None = None,
-        reporter: Reporter = SILENT,
+        cls, result: Any, recording: Recording, drift: Drift = None, frames: Sequence[int] | None = None
     ) -> Measurements:
+        objects = result.objects
         if not objects:
             raise InputError("The result holds no object, so there is nothing to measure. Track one first.")
         if isinstance(objects[0], Stabilization):
             raise InputError("A stabilisation has no tracks to measure. Track objects, and give it as drift.")
         shifts, motion = _shifts(drift, objects[0]), motion_of(objects[0], recording)
-        tracks: list[Trajectory] = []
-        for item in objects:
-            reporter.report(len(tracks) / len(objects))
-            tracks.append(_trajectory(item, shifts, recording))
+        rows = visible_rows(result)
+        tracks = _trajectories(rows, shifts, motion, recording)
         if isinstance(drift, str):
             tracks = without_common_motion(tracks, motion.time)
-        if frames is not None:
-            first, last = _checked_frames(frames, len(motion.time))
-            tracks = [track.between(first, last) for track in tracks]
         length, per = motion.speed_unit.split("/", 1)
-        return cls(objects, recording, tracks, motion.names, length, motion.time_name, motion.time_unit, per)
+        whole = cls(
+            result, rows, recording, tracks, motion.names, length, motion.time_name, motion.time_unit, per
+        )
+        return whole if frames is None else whole.between(*_checked_frames(frames, len(motion.time)))
+
+    def between(self, first: int, last: int) -> Measurements:
+        """Both frames are included."""
+        if first <= self.rows.frames.min(initial=first) and last >= self.rows.frames.max(initial=last):
+            return self
+        return replace(self, tracks=[track.between(first, last) for track in self.tracks])
 
     @property
     def is_section(self) -> bool:
@@ -85,11 +92,37 @@ class Measurements:
 
     def summary(self, indices: Sequence[int], reporter: Reporter = SILENT) -> Columns:
         """One row per object. Intensities read the data."""
-        rows = []
+        appearance, rows = self._appearance(indices, reporter.part(0, 0.7)), []
         for done, index in enumerate(indices):
-            measure_intensities(self.objects[index], reporter.share(done, len(indices)))
-            rows.append(self.motion_row(index) | self._diffusion_row(index) | self.appearance_row(index))
-        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+            if not done % _REPORTED_EVERY:
+                reporter.report(0.7 + 0.3 * done / len(indices))
+            rows.append(self.motion_row(index) | self._diffusion_row(index))
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]} | appearance
+
+    def coefficients(self, indices: Sequence[int], reporter: Reporter = SILENT) -> np.ndarray:
+        """Each object's own diffusion coefficient."""
+        values = np.empty(len(indices))
+        for done, index in enumerate(indices):
+            if not done % _REPORTED_EVERY:
+                reporter.report(done / len(indices))
+            values[done] = diffusion_of([self.tracks[index]]).coefficient
+        return values
+
+    def intensities(self, indices: Sequence[int], reporter: Reporter = SILENT) -> np.ndarray:
+        """(2, channels, objects): the mean intensity, and that over the background. `indices` must rise."""
+        rows, result = self._rows_of(indices), self.result
+        if (table := table_of(result)) is not None:  # one pass over the frames for all objects
+            chosen = table.regrouped(rows, table.objects[rows], np.full(len(table.parents), -1))
+            values = result._measure(chosen, reporter.report)[:2]
+        else:
+            parts = []
+            for done, index in enumerate(indices):
+                measure_intensities(item := result.objects[index], reporter.share(done, len(indices)))
+                parts.append(
+                    np.array([item.intensity, item.corrected_intensity])[:, self.tracks[index].frames]
+                )
+            values = np.concatenate(parts, axis=1)
+        return np.array([[self._means(channel, rows)[indices] for channel in kind.T] for kind in values])
 
     def motion_row(self, index: int) -> Columns:
         track, length = self.tracks[index], self.length_unit
@@ -106,27 +139,6 @@ class Measurements:
             "straightness": travel.straightness,
             _named("speed", rate): travel.speed,
         } | {_named(title, rate): x for title, x in zip(titles, summaries.velocity(track), strict=True)}
-
-    def size(self, index: int) -> tuple[str, float]:
-        """The outline's mean length, area or volume, with its column's name."""
-        item, ndim = self.objects[index], len(self.axis_names)
-        matrix, unit = metric(self.recording) or (np.eye(ndim), "px")
-        areas = item.area[self.tracks[index].frames] if isinstance(item, TrackedObject) else np.zeros(0)
-        name, power = _SIZES[ndim]
-        return _named(name, unit + power), _mean(areas) * abs(float(np.linalg.det(matrix)))
-
-    def appearance_row(self, index: int) -> Columns:
-        item, frames = self.objects[index], self.tracks[index].frames
-        if not isinstance(item, TrackedObject):
-            return {}
-        row = dict([self.size(index)])
-        for title, values in (
-            ("intensity", item.intensity),
-            ("corrected_intensity", item.corrected_intensity),
-        ):
-            for name, column in zip(_channel_words(self.recording), values[frames].T, strict=True):
-                row[_named(title, name)] = _mean(column)
-        return row | {"confidence": _mean(item.confidence[frames])}
 
     def positions(self, indices: Sequence[int]) -> Columns:
         """One row per object and visible frame."""
@@ -158,6 +170,35 @@ class Measurements:
             "pairs": diffusion.pairs,
         }
 
+    def _appearance(self, indices: Sequence[int], reporter: Reporter) -> Columns:
+        if not isinstance(self.result, Tracking):
+            return {}
+        rows, ndim = self._rows_of(indices), len(self.axis_names)
+        (matrix, unit), (size, power) = metric(self.recording) or (np.eye(ndim), "px"), _SIZES[ndim]
+        areas = self._means(self.rows.areas[rows], rows)[indices] * abs(np.linalg.det(matrix))
+        columns = {_named(size, unit + power): areas}
+        for title, means in zip(_INTENSITIES, self.intensities(indices, reporter), strict=True):
+            columns |= {
+                _named(title, x): y for x, y in zip(_channel_words(self.recording), means, strict=True)
+            }
+        return columns | {"confidence": self._means(self.rows.confidence[rows], rows)[indices]}
+
+    def _rows_of(self, indices: Sequence[int]) -> np.ndarray:
+        """Those of `rows` that are in these objects' trajectories."""
+        limits = np.tile((0, -1), (self.rows.count, 1))
+        for index in indices:
+            if len(frames := self.tracks[index].frames):
+                limits[index] = frames[0], frames[-1]
+        first, last = limits[self.rows.objects].T
+        return np.flatnonzero((self.rows.frames >= first) & (self.rows.frames <= last))
+
+    def _means(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Per object, over the finite `values` of these rows; NaN if it has none."""
+        known = np.isfinite(values)
+        objects, count = self.rows.objects[rows][known], self.rows.count
+        counts = np.bincount(objects, minlength=count)
+        return np.bincount(objects, values[known], count) / np.where(counts > 0, counts, np.nan)
+
     def _diffusion_row(self, index: int) -> Columns:
         if self.is_section:
             return {}
@@ -172,19 +213,21 @@ def with_names(columns: Columns, names: Sequence[str] | Mapping[int, str] | None
     return {"object": None, "name": np.array([names[number - 1] for number in columns["object"]])} | columns
 
 
-def _trajectory(item: ObjectPath, shifts: np.ndarray | float, recording: Recording) -> Trajectory:
-    frames, pixels = np.flatnonzero(item.visible), item.positions - shifts
-    path = ObjectPath(positions=pixels, visible=item.visible, confidence=item.confidence, levels=())
-    motion = motion_of(path, recording)
+def _trajectories(
+    rows: VisibleRows, shifts: np.ndarray, motion: Motion, recording: Recording
+) -> list[Trajectory]:
+    pixels = rows.positions - shifts[rows.frames]
+    times, world = world_points(recording, pixels, rows.frames)
     factors = [conversion(unit, motion.units[-1]) for unit in motion.units]
     # As for speed, axes that measure different things are taken in pixels.
-    positions = pixels if None in factors else motion.positions * np.array(factors)
-    return Trajectory(frames, motion.time[frames], positions[frames])
+    positions = pixels if None in factors else world * np.array(factors)
+    parts = itertools.starmap(slice, itertools.pairwise(rows.starts.tolist()))
+    return [Trajectory(rows.frames[own], times[own], positions[own]) for own in parts]
 
 
-def _shifts(drift: Any, example: ObjectPath) -> np.ndarray | float:
+def _shifts(drift: Any, example: ObjectPath) -> np.ndarray:
     if drift is None or (isinstance(drift, str) and drift == "common"):
-        return 0.0
+        return np.zeros(example.positions.shape)
     if not isinstance(drift, Stabilization):
         shown = repr(drift) if isinstance(drift, str) else f"a {type(drift).__name__}"
         raise InputError(f"drift is {shown}. Give 'common', or the result of stabilize.")
@@ -203,8 +246,3 @@ def _checked_frames(frames: Any, count: int) -> tuple[int, int]:
             f"The frames to measure are {frames!r}. Give the first and a later one, from 0 to {count - 1}."
         )
     return int(values[0]), int(values[1])
-
-
-def _mean(values: np.ndarray) -> float:
-    known = values[np.isfinite(values)]
-    return float(known.mean(dtype=float)) if known.size else math.nan

@@ -49,15 +49,8 @@ def motion_of(path: ObjectPath | Rows, recording: Recording) -> Motion:
     space = [recording.axes[axis] for axis in recording.spatial_axes]
     frames = frames_of(path)
     objects = path.objects if isinstance(path, Rows) else np.zeros(len(frames))
-    units, world = spatial_units(recording), to_world(recording, path.positions, frames)
-    positions = world[:, recording.spatial_axes]
-    time, time_name, time_unit = frame_times(recording)
-    time = time[frames]
-    if (
-        recording.transform is not None
-        and recording.transform[recording.time_axis, recording.spatial_axes].any()
-    ):
-        time = world[:, recording.time_axis]  # such as in a kymograph that is shown turned
+    units, (time, positions) = spatial_units(recording), world_points(recording, path.positions, frames)
+    _, time_name, time_unit = frame_times(recording)
     factors = [conversion(unit, units[-1]) for unit in units]
     # Lengths along axes that measure different things do not add up, except in pixels.
     steps, length = (path.positions, "px") if None in factors else (positions * np.array(factors), units[-1])
@@ -73,6 +66,17 @@ def motion_of(path: ObjectPath | Rows, recording: Recording) -> Motion:
         speed_unit=f"{length}/{per}",
         pixel_speed=speeds(path.positions, frames, path.visible, objects),
     )
+
+
+def world_points(
+    recording: Recording, pixels: np.ndarray, frames: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times (n,) and the positions (n, d) of points on these frames, each axis in its own unit."""
+    world, transform = to_world(recording, pixels, frames), recording.transform
+    # Time depends on the position in, for example, a kymograph that is shown turned.
+    is_mixed = transform is not None and transform[recording.time_axis, recording.spatial_axes].any()
+    time = world[:, recording.time_axis] if is_mixed else frame_times(recording)[0][frames]
+    return time, world[:, recording.spatial_axes]
 
 
 def positions_on_data(path: ObjectPath | Rows, recording: Recording) -> np.ndarray:

@@ -114,7 +114,7 @@ def _velocities(
 
 
 def _axis(measured: Measurements) -> tuple[np.ndarray, str]:
-    return frame_axis(motion_of(measured.objects[0], measured.recording), measured.recording)
+    return frame_axis(motion_of(measured.result.objects[0], measured.recording), measured.recording)
 
 
 def _spread(values: np.ndarray, frames: np.ndarray, count: int) -> np.ndarray:

@@ -11,18 +11,21 @@ def family_lines(mothers: np.ndarray) -> np.ndarray:
     Each track without daughters has a line of its own, and a mother lies midway between her daughters.
     """
     daughters: dict[int, list[int]] = {}
-    for index in np.flatnonzero(mothers >= 0).tolist():
-        daughters.setdefault(int(mothers[index]), []).append(index)
-    lines, free, visited = np.full(len(mothers), np.nan), 0.0, []
-    for founder in sorted(index for index in daughters if mothers[index] < 0):
+    mother_of = mothers.tolist()
+    for index, mother in enumerate(mother_of):
+        if mother >= 0:
+            daughters.setdefault(mother, []).append(index)
+    lines, free, visited = [np.nan] * len(mothers), 0.0, []
+    for founder in sorted(index for index in daughters if mother_of[index] < 0):
         waiting = [founder]
         while waiting:
             visited.append(index := waiting.pop())
-            waiting += reversed(daughters.get(index, []))
-            if index not in daughters:
+            if index in daughters:
+                waiting += reversed(daughters[index])
+            else:
                 lines[index], free = free, free + 1
         free += 0.5
     for index in reversed(visited):
         if index in daughters:
-            lines[index] = lines[daughters[index]].mean()
-    return lines
+            lines[index] = sum(lines[daughter] for daughter in daughters[index]) / len(daughters[index])
+    return np.array(lines, float)

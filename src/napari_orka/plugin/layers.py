@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Tracks
 
 from ..core.base.lazy import LazyStack
 from ..io.transform import shear_matrix
 from .placement import Placement
+from .speed_ups import speed_up
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -192,7 +193,11 @@ class ResultLayers:
             if old is not None:
                 self._layers.remove(old)
             contour = options.pop("contour", 0)  # Labels takes it only as an attribute
+            graph = options.pop("graph", None)
             layer = Layer.create(spec.data, {"name": f"{source.name} {spec.role}", **options}, spec.kind)
+            speed_up(layer)
+            if graph and isinstance(layer, Tracks):
+                layer.graph = graph
             if isinstance(layer, Labels):
                 layer.contour = contour
                 _keep_read_only(layer)
@@ -248,16 +253,7 @@ def _refill(layer: Any, spec: LayerSpec) -> None:
             )
             layer.features, layer.text = options["features"], options.get("text")
     elif spec.kind == "tracks":
-        # New data drops the features, and napari warns if one of them gave the colour.
-        colour_by, layer.color_by = layer.color_by, "track_id"
-        layer.data, layer.features, layer.colormaps_dict = (
-            spec.data,
-            options["features"],
-            options["colormaps_dict"],
-        )
-        layer.color_by = colour_by
-        if "graph" in options:
-            layer.graph = options["graph"]
+        _refill_tracks(layer, spec)
     else:
         layer.data = spec.data
     if spec.kind == "labels" and (colours := options.get("colormap")) and colours != layer.colormap:
@@ -268,6 +264,19 @@ def _refill(layer: Any, spec: LayerSpec) -> None:
         layer.edge_color, layer.edge_width = options["edge_color"], options["edge_width"]
     if spec.kind == "image":
         layer.contrast_limits_range = layer.contrast_limits = options["contrast_limits"]
+
+
+def _refill_tracks(layer: Any, spec: LayerSpec) -> None:
+    """A new colour or name leaves the rows as they are, and indexing them is what takes napari longest."""
+    options, colour_by = spec.options, layer.color_by
+    if not np.array_equal(layer.data, spec.data):
+        # New data drops the features, and napari warns if one of them gave the colour.
+        layer.color_by = "track_id"
+        layer.data = spec.data
+    layer.features, layer.colormaps_dict = options["features"], options["colormaps_dict"]
+    layer.color_by = colour_by
+    if options.get("graph", {}) != layer.graph:
+        layer.graph = options.get("graph", {})
 
 
 def _place(layer: Layer, attributes: dict[str, Any]) -> None:

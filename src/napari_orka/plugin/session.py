@@ -28,7 +28,7 @@ from .palette import BY_NUMBER, Colouring
 from .pictures import pictures, stabilised_copy
 from .request import Marks, Options, carried_over, earlier_paths, plan
 from .source import Source
-from .track_measures import SLOW, Measure, measure
+from .track_measures import SLOW, Measure, carried_values, measure
 from .wording import all_summary, saved, summary, unsuitability
 from .work_file import save_work
 from .worker import Runner, heard_warnings, interruptible
@@ -198,13 +198,17 @@ class Session(QObject):
         at_last: Callable[[], object] | None = None,
     ) -> None:
         """Make an outcome and show it. `then` is called after its paths, and `at_last` after its images."""
-        column = self.column
+        column, before, earlier = self.column, self.outcome, self.measure
 
         def work(progress: ProgressCallback) -> tuple[Outcome, Measure | None, list[LayerSpec]]:
             progress(Progress(0, "Starting"))
             outcome = make(progress)
-            reporter = Reporter(progress, stage="Measuring")
-            measured = measure(column, outcome, reporter) if outcome.rows.count else None
+            reporter, known = Reporter(progress, stage="Measuring"), None
+            if column in SLOW and before is not None and earlier is not None and earlier.name == column:
+                known = carried_values(earlier.values, before, outcome)
+            # A stabilisation has no table.
+            has_table = outcome.rows.count and not outcome.is_drift
+            measured = measure(column, outcome, reporter, known) if has_table else None
             return outcome, measured, drawings(outcome, self._colours(measured))
 
         def done(made: tuple[Outcome, Measure | None, list[LayerSpec]]) -> None:

@@ -60,9 +60,9 @@ class OrkaWidget(Workbench):
     @property
     def is_settled(self) -> bool:
         """Whether nothing is left to compute or to draw."""
-        timers, parts = (self._seed_timer, self._preview_timer), (self.session.reader, self.preview.runner)
-        is_busy = self.busy or self.levels.busy or self.measure.busy or any(part.busy for part in parts)
-        return not (is_busy or any(timer.isActive() for timer in timers))
+        parts = self, self.objects, self.levels, self.measure, self.session.reader, self.preview.runner
+        timers = self._seed_timer, self._preview_timer
+        return not (any(part.busy for part in parts) or any(timer.isActive() for timer in timers))
 
     @reported
     def run(self) -> None:

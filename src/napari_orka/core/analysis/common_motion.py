@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..base.errors import InputError
-from .trajectory import Trajectory
+from .trajectory import Trajectory, joined
 
 
 def without_common_motion(tracks: Sequence[Trajectory], times: np.ndarray) -> list[Trajectory]:
@@ -17,14 +16,12 @@ def without_common_motion(tracks: Sequence[Trajectory], times: np.ndarray) -> li
     `times` has every frame's time. Where fewer than two objects take a step, the drift's velocity is
     interpolated. The mean of n steps holds 1/n of each one's own variance, which `retained` records.
     """
-    totals = np.zeros((len(times) - 1, tracks[0].positions.shape[1]))
-    counts = np.zeros(len(totals), int)
-    starts = []
-    for track in tracks:
-        is_step = np.diff(track.frames) == 1
-        starts.append(track.frames[:-1][is_step])
-        totals[starts[-1]] += np.diff(track.positions, axis=0)[is_step]
-        counts[starts[-1]] += 1
+    starts, frames, _, positions = joined(tracks)
+    owners = np.repeat(np.arange(len(tracks)), np.diff(starts))
+    rows = np.flatnonzero((np.diff(frames) == 1) & (np.diff(owners) == 0))
+    counts = np.bincount(frames[rows], minlength=len(times) - 1)
+    moves = positions[rows + 1] - positions[rows]
+    totals = np.transpose([np.bincount(frames[rows], axis, len(counts)) for axis in moves.T])
     known, gaps = np.flatnonzero(counts > 1), np.diff(times)[:, None]
     if not len(known):
         raise InputError(
@@ -35,11 +32,10 @@ def without_common_motion(tracks: Sequence[Trajectory], times: np.ndarray) -> li
     steps = np.transpose([np.interp(np.arange(len(gaps)), known, axis) for axis in measured.T]) * gaps
     drift = np.concatenate([np.zeros_like(steps[:1]), np.cumsum(steps, axis=0)])
     lost = np.where(counts > 1, 1 / np.maximum(counts, 1), 0)
+    taken = np.maximum(np.bincount(owners[rows], minlength=len(tracks)), 1)
+    retained = 1 - np.bincount(owners[rows], lost[frames[rows]], len(tracks)) / taken
+    positions -= drift[frames]
     return [
-        replace(
-            track,
-            positions=track.positions - drift[track.frames],
-            retained=1 - float(lost[own].mean()) if len(own) else 1.0,
-        )
-        for track, own in zip(tracks, starts, strict=True)
+        Trajectory(track.frames, track.times, positions[start : start + len(track)], share)
+        for track, start, share in zip(tracks, starts.tolist(), retained.tolist(), strict=False)
     ]

@@ -16,7 +16,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .trajectory import Trajectory
+from ..base.kernels import kernel
+from .trajectory import Trajectory, joined
 
 LEAST_POINTS = 5
 _MOST_LAGS = 100
@@ -55,9 +56,7 @@ def diffusion_of(tracks: Sequence[Trajectory]) -> Diffusion:
     """Of one trajectory, or pooled over several, in which every displacement counts alike."""
     tracks = [track for track in tracks if len(track) > 1]
     span = max((track.frames[-1] - track.frames[0] for track in tracks), default=0)
-    sums = np.zeros((len(tracks), 3, min(max(span // 2, 2), _MOST_LAGS)))
-    for row, track in zip(sums, tracks, strict=True):
-        _add_displacements(row, track)
+    sums = displacement_sums(tracks, min(max(span // 2, 2), _MOST_LAGS))
     sums = sums[:, :, sums[:, 0].any(axis=0)]
     pairs, lags, msd = _means(sums.sum(axis=0))
     steps = sum(len(track) - 1 for track in tracks)
@@ -81,15 +80,32 @@ def diffusion_of(tracks: Sequence[Trajectory]) -> Diffusion:
     return Diffusion(slope / (2 * ndim), error / (2 * ndim), offset, lags, msd, pairs, fitted, notes=notes)
 
 
-def _add_displacements(sums: np.ndarray, track: Trajectory) -> None:
-    """For each lag in frames: the number of pairs, and the sums of their times and squared distances."""
-    places = track.frames - track.frames[0]
-    values = np.full((places[-1] + 1, 1 + track.positions.shape[1]), np.nan)
-    values[places] = np.column_stack([track.times, track.positions])
-    for lag in range(1, min(sums.shape[1], len(values) - 1) + 1):
-        moves = values[lag:] - values[:-lag]
-        moves = moves[~np.isnan(moves[:, 0])]
-        sums[:, lag - 1] = len(moves), abs(moves[:, 0].sum()), np.square(moves[:, 1:]).sum() / track.retained
+def displacement_sums(tracks: Sequence[Trajectory], lags: int) -> np.ndarray:
+    """(tracks, 3, lags): the number of pairs, and the sums of their times and of their squared distances."""
+    sums = np.zeros((len(tracks), 3, lags))
+    if tracks:
+        starts, frames, times, positions = joined(tracks)
+        _add_pairs(starts, frames, times, np.ascontiguousarray(positions), sums)
+        sums[:, 2] /= [[track.retained] for track in tracks]
+    return sums
+
+
+@kernel
+def _add_pairs(
+    starts: np.ndarray, frames: np.ndarray, times: np.ndarray, positions: np.ndarray, sums: np.ndarray
+) -> None:
+    for track in range(len(sums)):
+        for first in range(starts[track], starts[track + 1]):
+            for second in range(first + 1, starts[track + 1]):
+                place, square = frames[second] - frames[first] - 1, 0.0
+                if place >= sums.shape[2]:
+                    break
+                for axis in range(positions.shape[1]):
+                    move = positions[second, axis] - positions[first, axis]
+                    square += move * move
+                sums[track, 0, place] += 1
+                sums[track, 1, place] += abs(times[second] - times[first])
+                sums[track, 2, place] += square
 
 
 def _means(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -97,14 +113,15 @@ def _means(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _line(lags: np.ndarray, msd: np.ndarray) -> tuple[float, float]:
-    centred = lags - lags.mean()
+    middle = lags.sum() / len(lags)
+    centred = lags - middle
     slope = float(centred @ msd / (centred @ centred))
-    return slope, float(msd.mean() - slope * lags.mean())
+    return slope, float(msd.sum() / len(msd) - slope * middle)
 
 
 def _best_count(lags: np.ndarray, msd: np.ndarray, steps: int) -> int:
     """The number of lags depends on the fit, so the two are found in turn."""
-    count, tried = int(np.clip(steps // 10, 2, min(len(lags), 10))), set()
+    count, tried = min(max(steps // 10, 2), len(lags), 10), set()
     while count not in tried:
         tried.add(count)
         slope, offset = _line(lags[:count], msd[:count])
@@ -115,9 +132,13 @@ def _best_count(lags: np.ndarray, msd: np.ndarray, steps: int) -> int:
 
 def _jackknife_error(sums: np.ndarray) -> float:
     """Of the slope, from leaving out one track at a time."""
-    rests = [rest for rest in sums.sum(axis=0) - sums if rest[0].all()]
-    slopes = [_line(*_means(rest)[1:])[0] for rest in rests]
-    return float(np.std(slopes) * math.sqrt(len(slopes) - 1)) if slopes else 0.0
+    rests = sums.sum(axis=0) - sums
+    _, lags, msd = _means(rests[rests[:, 0].all(axis=1)].swapaxes(0, 1))
+    if not len(lags):
+        return 0.0
+    centred = lags - lags.mean(axis=1, keepdims=True)
+    slopes = (centred * msd).sum(axis=1) / np.square(centred).sum(axis=1)
+    return float(slopes.std() * math.sqrt(len(slopes) - 1))
 
 
 def _bend_note(lags: np.ndarray, msd: np.ndarray, fitted: int, relative_error: float) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,5 +26,15 @@ class Trajectory:
 
     def between(self, first: int, last: int) -> Trajectory:
         """Both frames are included."""
-        kept = (self.frames >= first) & (self.frames <= last)
+        kept = slice(self.frames.searchsorted(first), self.frames.searchsorted(last, "right"))
         return Trajectory(self.frames[kept], self.times[kept], self.positions[kept], self.retained)
+
+
+def joined(tracks: Sequence[Trajectory]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each track's first row and then the number of rows; and the frames, times and positions of all."""
+    return (
+        np.cumsum([0, *map(len, tracks)]),
+        np.concatenate([track.frames for track in tracks], dtype=np.int64),
+        np.concatenate([track.times for track in tracks], dtype=float),
+        np.concatenate([track.positions for track in tracks], dtype=float),
+    )

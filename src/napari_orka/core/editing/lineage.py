@@ -84,6 +84,15 @@ class Lineage:
         owners = (self.owners[other.rows_of(track)] for track in tracks)
         return tuple(dict.fromkeys(int(kept[0]) for own in owners if len(kept := own[own != NONE])))
 
+    def unchanged_tracks(self, other: Lineage) -> np.ndarray:
+        """For each track, that of `other`, a lineage of the same rows, with just its rows; or `NONE`."""
+        rows, before = self.rows, other.owners[self.order]
+        same = np.full(rows.count, NONE)
+        same[rows.objects] = before
+        strays = np.bincount(rows.objects[before != same[rows.objects]], minlength=rows.count)
+        is_same = (strays == 0) & (np.diff(rows.starts) == np.append(np.diff(other.rows.starts), -1)[same])
+        return np.where(is_same, same, NONE)
+
     def edited(self, edit: Edit) -> Lineage:
         draft = _Draft(self)
         draft.apply(edit)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from ...core.base.errors import InputError
 from ...core.base.progress import Reporter
-from ...core.base.results import ObjectPath
 from ..measurements import Measurements, with_names
 from ..recording import Recording
 from .columns import write_columns
@@ -19,18 +19,18 @@ def write_analysis(
     draft: Path,
     what: str,
     suffix: str,
-    objects: Sequence[ObjectPath],
+    result: Any,
     indices: Sequence[int],
     recording: Recording,
     names: Sequence[str] | None,
     reporter: Reporter,
 ) -> None:
-    chosen = {index: objects[index] for index in indices}
+    objects = result.objects
     if what == "summary":
-        write_columns(
-            draft, with_names(Measurements.of(objects, recording).summary(indices, reporter), names)
-        )
-    elif what == "horizon":
+        write_columns(draft, with_names(Measurements.of(result, recording).summary(indices, reporter), names))
+        return
+    chosen = {index: objects[index] for index in indices}
+    if what == "horizon":
         if len(indices) > 1:
             raise InputError(f"Each of the {len(indices)} horizons has its own file. Choose one with index.")
         name = (names[indices[0]] if names else "") or f"horizon {indices[0] + 1}"

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize, Signal
 from qtpy.QtGui import QColor, QPainter
@@ -32,6 +33,12 @@ def _shade(axes: Any, time: np.ndarray, frames: np.ndarray, colour: str) -> None
         )
 
 
+def _emptied(axes: Any) -> Any:
+    for artist in (*axes.lines, *axes.collections, *axes.texts):
+        artist.remove()
+    return axes
+
+
 class Canvas(FigureCanvasQTAgg):
     frame_clicked = Signal(int)
 
@@ -52,16 +59,17 @@ class Canvas(FigureCanvasQTAgg):
 
     def set_theme(self, name: str) -> None:
         self._theme = get_theme(name)
+        self.figure.clear()
         self.plot(self._content)
 
     def plot(self, plot: Plot) -> None:
         self._content, time, charts, kinds = plot, plot.time, plot.charts, plot.kinds
         ink = self._theme.text.as_hex()
-        for axes in self.figure.axes[len(charts) :]:
-            axes.remove()
+        if len(charts) != len(self.figure.axes):
+            self._make_axes(len(charts), ink)
         self.figure.set_facecolor(self._theme.background.as_hex())
         for index, chart in enumerate(charts):
-            axes = self._emptied(index)
+            axes = _emptied(self.figure.axes[index])
             for curve in chart.curves:
                 axes.plot(time, curve.values, curve.style, color=curve.colour, linewidth=1.1, markersize=3)
             if kinds is not None:
@@ -69,9 +77,8 @@ class Canvas(FigureCanvasQTAgg):
                 _shade(axes, time, kinds == Certainty.DOUBTFUL, DOUBT_COLOUR)
             axes.set_xlim(time[0], time[-1])
             self._dress(axes, chart, ink)
-            axes.tick_params(labelbottom=index == len(charts) - 1)
         if charts:
-            self.figure.axes[-1].set_xlabel(plot.label, fontsize=_FONT, color=ink, labelpad=1)
+            self.figure.axes[-1].set_xlabel(plot.label, fontsize=_FONT, color=ink)
         self._lay_out()
         self.draw_idle()
 
@@ -93,15 +100,23 @@ class Canvas(FigureCanvasQTAgg):
             painter.drawLine(x, _TITLE, x, self.height() - _BOTTOM)
             painter.end()
 
-    def _emptied(self, index: int) -> Any:
-        """Axes are used again, because making them is what takes matplotlib longest."""
-        if index == len(self.figure.axes):
-            self.figure.add_axes((0, 0, 1, 1), facecolor="none")
-        axes = self.figure.axes[index]
-        for artist in (*axes.lines, *axes.collections, *axes.texts):
-            artist.remove()
-        axes.set_xlabel("")
-        return axes
+    def _make_axes(self, count: int, ink: str) -> None:
+        """They are used again, because making and styling them is what takes matplotlib longest."""
+        self.figure.clear()
+        for index in range(count):
+            axes = self.figure.add_axes((0, 0, 1, 1), facecolor="none")
+            # Given places, or matplotlib measures every tick label on each draw to find them.
+            axes.set_title("", y=1)
+            axes.yaxis.set_label_coords(0, 0.5)
+            axes.xaxis.set_label_coords(
+                0.5, 0, offset_copy(axes.transAxes, self.figure, y=-12, units="points")
+            )
+            axes.yaxis.set_major_formatter("{x:.4g}")
+            axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            is_last = index == count - 1
+            axes.tick_params(colors=ink, labelsize=_FONT - 0.5, length=2, pad=1.5, labelbottom=is_last)
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.spines[["left", "bottom"]].set_color(self._theme.primary.as_hex())
 
     def _dress(self, axes: Any, chart: Chart, ink: str) -> None:
         axes.text(
@@ -136,11 +151,6 @@ class Canvas(FigureCanvasQTAgg):
         axes.set_yticks(ticks[::2] if len(ticks) > 3 else ticks)
         if chart.is_share:
             axes.set(ylim=(0, 1.08), yticks=(0, 1))
-        axes.yaxis.set_major_formatter("{x:.4g}")
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axes.tick_params(colors=ink, labelsize=_FONT - 0.5, length=2, pad=1.5)
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.spines[["left", "bottom"]].set_color(self._theme.primary.as_hex())
 
     def _lay_out(self) -> None:
         width, height = max(self.width(), 100), max(self.height(), 100)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtGui import QAction, QShowEvent
 from qtpy.QtWidgets import QMenu, QWidget
 
-from ...core.base.progress import ProgressCallback, Reporter
+from ...core.base.progress import Progress, ProgressCallback, Reporter
 from ...io.measurements import Columns, Measurements, with_names
 from ..answers import Answer, answer
 from ..worker import Runner
@@ -115,14 +114,10 @@ class MeasurePanel(QWidget):
 
         def work(progress: ProgressCallback) -> tuple[Measurements, Measurements, Answer]:
             is_known = basis is not None and basis[0] is outcome and basis[1] is drift
-            whole = (
-                basis[2]
-                if basis and is_known
-                else Measurements.of(
-                    outcome.result.objects, outcome.source.recording, drift, None, Reporter(progress)
-                )
-            )
-            part = replace(whole, tracks=[track.between(*stretch) for track in whole.tracks])
+            recording = outcome.source.recording
+            whole = basis[2] if basis and is_known else Measurements.of(outcome.result, recording, drift)
+            part = whole.between(*stretch)
+            progress(Progress(0.5, "Measuring"))  # a chance to cancel
             return whole, part, answer(question, outcome, part, selection, colours)
 
         def done(made: tuple[Measurements, Measurements, Answer]) -> None:

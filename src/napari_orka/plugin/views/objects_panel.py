@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from qtpy.QtCore import QSize, Qt, Signal
+from qtpy.QtCore import QSize, Qt, QTimer, Signal
 from qtpy.QtWidgets import QCheckBox, QLineEdit, QSplitter, QWidget
 
 from ...core.base.results import Decomposition, Tracking
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from ..session import Session
 
 _ROWS_SHOWN = 4
+_PLOT_WAIT_MS = 400
+"""Intensities are mostly read by then, and the plots are drawn once instead of twice."""
 _QUANTITIES = [
     ("Intensity", "intensity"),
     ("Mean in outline", "outline_intensity"),
@@ -88,10 +91,18 @@ class ObjectsPanel(QWidget):
         self.splitter.setStretchFactor(1, 1)
         self.splitter.setCollapsible(0, False)
         column(self.empty, self.splitter, self._boxes_row, self._apply_row, self.bar, parent=self)
+        self._draw: Callable[[], object] = self.plot.clear
+        self._plot_timer = QTimer(self)
+        self._plot_timer.setSingleShot(True)
+        self._plot_timer.timeout.connect(lambda: self._draw())
         self.filter.textChanged.connect(self.table.objects.set_filter)
         self.column.changed.connect(self._on_column)
         self.coloured.clicked.connect(self._on_column)
         self.apply.clicked.connect(lambda: self.apply_requested.emit(self.target.value))
+
+    @property
+    def busy(self) -> bool:
+        return self._plot_timer.isActive()
 
     def wanted(self) -> list[str]:
         return [name for name, box in self.boxes.items() if box.isChecked()]
@@ -137,6 +148,8 @@ class ObjectsPanel(QWidget):
 
     def show_selection(self, session: Session) -> None:
         outcome, measure = session.outcome, session.measure
+        self._plot_timer.stop()
+        self._draw = self.plot.clear
         if outcome is None or not outcome.rows.count:
             self.plot.clear()
             return
@@ -150,7 +163,9 @@ class ObjectsPanel(QWidget):
         self.sizes.setText(text)
         self.sizes.setVisible(bool(text))
         quantity = session.quantity if session.is_measured else None
-        self.plot.plot(object_plot(outcome, session.selection, quantity, session.colours))
+        plot = partial(object_plot, outcome, session.selection, quantity, session.colours)
+        self._draw = lambda: self.plot.plot(plot())
+        self._plot_timer.start(0 if session.is_measured else _PLOT_WAIT_MS)  # an edit asks several times
 
     def _on_column(self, *_: object) -> None:
         self.column_changed.emit(self.column.value, self.coloured.isChecked())
