@@ -9,8 +9,10 @@ motion of the objects. `frames` is the first and the last frame to use.
 from __future__ import annotations
 
 import math
+import os
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,10 +21,13 @@ from pandas import DataFrame
 from .core.analysis import summaries
 from .core.analysis.diffusion import LEAST_POINTS, Diffusion
 from .core.base.errors import InputError
+from .io.answers import diffusion_answer, distance_answer, velocity_answer
 from .io.exports import described_source
 from .io.measurements import Drift, Measurements
+from .io.plots import MOST_PLOTTED
+from .io.writers.plot import write_plot
 
-__all__ = ["Diffusion", "diffusion", "distance", "positions", "summary", "velocity"]
+__all__ = ["Diffusion", "diffusion", "distance", "positions", "save_plot", "summary", "velocity"]
 
 
 def summary(
@@ -84,6 +89,49 @@ def velocity(
     if len(track) < 2:
         raise InputError("A velocity needs two frames on which the object is visible. Choose other frames.")
     return summaries.velocity(track)
+
+
+def save_plot(
+    result: Any,
+    path: str | os.PathLike[str],
+    what: str,
+    source: Any = None,
+    *,
+    indices: Sequence[int] | None = None,
+    names: Sequence[str] | None = None,
+    drift: Drift = None,
+    frames: Sequence[int] | None = None,
+) -> None:
+    """Write a plot as PNG or SVG, by the ending of `path`.
+
+    `what` is "diffusion" (the pooled mean squared displacement and its line), "distance" (of two objects) or
+    "velocity" (the positions of up to 12 objects, with their fitted lines). `indices` are the objects; by
+    default all, or for a distance the first two. `names`, one per object of the result, label them.
+    """
+    if what not in ("diffusion", "distance", "velocity"):
+        raise InputError(f"There is no plot {what!r}. Choose 'diffusion', 'distance' or 'velocity'.")
+    measured = _measured(result, source, drift, frames)
+    count = len(measured.tracks)
+    if names is not None and len(names) != count:
+        raise InputError(f"There are {len(names)} names for {count} objects. Give one each.")
+    if indices is None:
+        indices = (0, 1) if what == "distance" else range(count)
+    if np.ndim(indices) != 1 or not len(indices):
+        raise InputError(f"indices is {indices!r}. Give those of one or more objects, such as (0, 1).")
+    chosen = list(dict.fromkeys(map(measured.checked, indices)))
+    if what == "distance" and len(chosen) != 2:
+        raise InputError(f"indices is {indices!r}, but a distance needs two different objects. Give two.")
+    if what == "velocity" and len(chosen) > MOST_PLOTTED:
+        raise InputError(
+            f"{len(chosen)} objects do not fit one plot. Choose up to {MOST_PLOTTED} with indices."
+        )
+    if what == "diffusion":
+        answer = diffusion_answer(measured, chosen)
+    elif what == "distance":
+        answer = distance_answer(measured, chosen[0], chosen[1])
+    else:
+        answer = velocity_answer(measured, chosen, names)
+    write_plot(Path(path), answer.plot, measured.recording.path)
 
 
 def _measured(result: Any, source: Any, drift: Drift, frames: Sequence[int] | None) -> Measurements:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from files import moving_spot, noise, write_segy, write_survey
+from matplotlib.figure import Figure
 from PIL import Image
 
 from napari_orka import InputError, analysis, multiresolution_orka, stabilize, track
@@ -183,3 +184,57 @@ def test_the_command_exports_the_analyses(tmp_path):
     assert main(["track", str(file), *options.split(), "-o", str(tmp_path / "out")]) == 0
     written = {path.name.removeprefix("a_inline100_tracks_") for path in (tmp_path / "out").iterdir()}
     assert {"summary.csv", "horizon1.txt", "horizon2.txt", "levels.csv", "movie.mp4"} <= written
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """Those that are saved."""
+    saved, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda self, *a, **k: saved.append(self) or save(self, *a, **k))
+    return saved
+
+
+def test_plots_show_the_known_values_as_png_and_svg(movie, laid_on, tmp_path, figures):
+    result = laid_on(movie, CORNER, np.add(CORNER, (3, 4)), CORNER[::-1])
+    analysis.save_plot(result, tmp_path / "a.svg", "distance", movie)
+    analysis.save_plot(result, tmp_path / "a.PNG", "diffusion", movie, indices=[0])
+    names = ["a", "b", "$c"]
+    analysis.save_plot(
+        result, tmp_path / "b.svg", "velocity", movie, indices=(0, 2), names=names, frames=(0, 2)
+    )
+    distance, diffusion, velocity = (figure.axes for figure in figures)
+    assert distance[0].lines[0].get_xydata().tolist() == [[time, 2.5] for time in (0, 2, 4, 6, 8)]
+    assert diffusion[0].lines[0].get_xydata()[1].tolist() == [2, (9 + 9 + 16 + 16) / 4 / 4]
+    fitted = [line.get_ydata()[:3] for line in velocity[1].lines[1::2]]
+    np.testing.assert_allclose(fitted, [(2.5, 4, 5.5), (5.5, 5.5, 5.5)])
+    assert Image.open(tmp_path / "a.PNG").format == "PNG"
+    assert all(text in (tmp_path / "b.svg").read_text(encoding="utf-8") for text in ("x (µm)", "1 a", "$c"))
+
+
+@pytest.mark.parametrize(
+    ("name", "what", "options", "message"),
+    [
+        ("a.jpg", "diffusion", {}, "End the name in .png or .svg"),
+        ("a.png", "speed", {}, "Choose 'diffusion'"),
+        ("a.png", "distance", {"indices": (1, 1)}, "two different"),
+        ("a.png", "velocity", {}, "up to 12"),
+        ("a.png", "velocity", {"indices": 0}, "one or more"),
+        ("a.png", "velocity", {"indices": [13]}, "objects 0 to 12"),
+        ("a.png", "velocity", {"names": ["a"]}, "one each"),
+    ],
+)
+def test_a_plot_that_cannot_be_made_is_refused(name, what, options, message, movie, laid_on, tmp_path):
+    result = laid_on(movie, *(np.add(CORNER, (0, 2 * step)) for step in range(13)))
+    with pytest.raises(InputError, match=message):
+        analysis.save_plot(result, tmp_path / name, what, movie, **options)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("kind", ["png", "svg"])
+def test_the_command_plots_what_it_measures(kind, movie, laid_on, tmp_path, figures):
+    np.save(tmp_path / "a.npy", movie.data)
+    movie = read(tmp_path / "a.npy").calibrated(pixel_size=0.5, frame_interval=2)
+    save_result(laid_on(movie, CORNER, np.add(CORNER, (3, 4))), tmp_path / "a.orka", movie)
+    assert main(["measure", str(tmp_path / "a.orka"), "--distance", "1,2", "--plot", kind]) == 0
+    assert {path.stem for path in tmp_path.glob(f"*.{kind}")} == {"a_velocity", "a_msd", "a_distance_1_2"}
+    assert figures[-1].axes[0].lines[0].get_ydata().tolist() == [2.5] * 5

@@ -13,10 +13,11 @@ from qtpy.QtCore import Qt
 
 from napari_orka.core import synthetic
 from napari_orka.core.base.results import ObjectPath
+from napari_orka.io.plots import colour_of
 from napari_orka.plugin import session
 from napari_orka.plugin.certainty import certainty_of
 from napari_orka.plugin.drawings import path_lines, rings, tracks
-from napari_orka.plugin.palette import DOUBT_COLOUR, colour_of
+from napari_orka.plugin.palette import DOUBT_COLOUR
 from napari_orka.plugin.roles import Roles
 from napari_orka.plugin.source import Choice, Source
 from napari_orka.plugin.wording import notes_on

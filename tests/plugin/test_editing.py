@@ -10,6 +10,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
 from napari_orka import io
+from napari_orka.core import synthetic
 from napari_orka.core.base.progress import Progress
 from napari_orka.plugin import session, workbench
 
@@ -197,3 +198,75 @@ def test_an_edit_draws_the_outlines_anew_only_once(user, tracked):
     user.wait()
     assert len(user.objects) == 3
     assert len(drawn) == 1
+
+
+def test_a_stabilisation_is_undone_and_redone_between_other_steps(user):
+    scene, widget = synthetic.drifting_stack(frames=12, shape=(64, 64), photons=400), user.widget
+    layer, layers = user.viewer.add_image(scene.data, name="m"), user.viewer.layers
+    user.run((0, 32, 32))
+    widget.editor.edit("end", frame=8)
+    user.wait()
+    tracked = [name for name in user.names if name != "m selected"]
+    widget.options.method.value = "stabilize"
+    user.run()
+    steady = np.asarray(layers["m stabilised"].data)
+
+    user.key(Qt.Key.Key_Z, CONTROL)
+    assert (user.names, widget.options.method.value, spans(user)) == (tracked, "track", [[0, 8]])
+    assert all(one.visible for one in layers)
+    user.key(Qt.Key.Key_Z, CONTROL)
+    assert spans(user) == [[0, 11]]
+    for _ in range(2):
+        user.key(Qt.Key.Key_Z, CONTROL | SHIFT)
+    np.testing.assert_array_equal(layers["m stabilised"].data, steady)
+    assert (widget.options.method.value, layer.visible, user.message) == ("stabilize", False, "Redone.")
+
+    widget.options.method.value = "track"
+    user.run((0, 32, 32))
+    widget.data.layer.value = layer
+    user.key(Qt.Key.Key_Z, CONTROL)
+    assert "would remove m stabilised" in user.message
+    widget.data.layer.value = layers["m stabilised"]
+    for _ in range(3):
+        user.key(Qt.Key.Key_Z, CONTROL)
+    assert "set Layer to m." in user.message
+    widget.data.layer.value = layer
+    user.key(Qt.Key.Key_Z, CONTROL)
+    assert (user.names, spans(user)) == (tracked, [[0, 8]])
+
+
+def test_undoing_a_second_stabilisation_brings_back_the_first_and_a_renamed_layer_stays(user):
+    scene, widget = synthetic.drifting_stack(frames=12, shape=(64, 64), photons=400), user.widget
+    layer = user.viewer.add_image(scene.data, name="m")
+    widget.options.method.value = "stabilize"
+    user.run()
+    first = widget.session.outcome.result.shifts
+    user.type(widget.options.max_shift, "0.1")
+    user.run()
+    assert not np.allclose(widget.session.outcome.result.shifts, first, atol=0.1)
+    user.key(Qt.Key.Key_Z, CONTROL)
+    np.testing.assert_array_equal(widget.session.outcome.result.shifts, first)
+    user.viewer.layers["m stabilised"].name = "mine"
+    user.key(Qt.Key.Key_Z, CONTROL)
+    assert (user.names, layer.visible, widget.session.outcome) == (["m", "mine"], True, None)
+    user.key(Qt.Key.Key_Z, CONTROL | SHIFT)
+    assert sorted(user.names) == ["m", "m drift", "m stabilised", "mine"]
+
+
+def test_undo_reaches_the_tracks_from_a_labels_layer_once_its_painting_is_undone(user, tracked):
+    layers = user.viewer.layers
+    user.widget.editor.edit("end", frame=8)
+    user.wait()
+    layers.selection.active = layers["m outline"]
+    for modifiers, last in [(CONTROL, 19), (CONTROL | SHIFT, 8)]:
+        user.key(Qt.Key.Key_Z, modifiers)
+        assert spans(user)[0] == [0, last]
+
+    masks = user.viewer.add_labels(np.zeros(tracked[0].data.shape, np.uint8))
+    masks.paint((0, 5, 5), 1)
+    for mode, last in [("pan_zoom", 8), ("paint", 8), ("pan_zoom", 19)]:
+        masks.mode = mode
+        user.key(Qt.Key.Key_Z, CONTROL)
+        assert (masks.data.any(), spans(user)[0]) == (False, [0, last])
+    user.dock.title.close_button.click()
+    assert not masks.keymap

@@ -13,13 +13,14 @@ import pytest
 from napari.components import ViewerModel
 from napari.layers._layer_actions import _duplicate_layer
 
-from napari_orka import InputError, io
+from napari_orka import InputError, io, track
 from napari_orka.cli import main
 from napari_orka.core import synthetic
+from napari_orka.io.work import load_work
 from napari_orka.plugin import autosave
 from napari_orka.plugin.display import as_layers
+from napari_orka.plugin.roles import Role
 from napari_orka.plugin.views import files_panel
-from napari_orka.plugin.work_file import load_work
 
 VERSION_1 = Path(__file__).parent / "data" / "work_1.orka"
 
@@ -73,10 +74,43 @@ def test_the_first_version_of_saved_work_opens_with_every_line(user, tmp_path):
         assert (user.cell(0, 0), len(user.widget.tools.by_object())) == ("1 top", 1)
 
 
-def test_the_command_says_that_it_measures_one_result_of_several(tmp_path, capsys):
-    survey(tmp_path)
-    assert main(["measure", str(shutil.copy(VERSION_1, tmp_path))]) == 0
+def test_the_api_and_the_command_read_every_result_with_its_edits(tmp_path, capsys):
+    _, depth = survey(tmp_path)
+    file = shutil.copy(VERSION_1, tmp_path / "a.orka")
+    results = io.load_results(file)
+    assert [saved.name for saved in results] == [io.load_result(file).name, "s inline 104"]
+    for saved, line, count in zip(results, (0, 2), (40, 30), strict=True):
+        for (item,) in (saved.paths, saved.restore().objects):
+            np.testing.assert_allclose(item.positions[item.visible, 0], depth[:count] + 5 * line, atol=0.5)
+    assert main(["measure", str(file)]) == 0
     assert "holds 2 results" in capsys.readouterr().out
+    tables = [pd.read_csv(tmp_path / f"{stem}_summary.csv") for stem in ("a", "a_result2")]
+    assert [table.visible_frames[0] for table in tables] == [40, 30]
+    assert main(["measure", str(file), "--frames", "0,99"]) == 1
+
+
+def test_results_on_slices_of_a_file_find_their_data(user, two_spots, tmp_path, capsys):
+    (movie, paths), widget = two_spots, user.widget
+    stack = np.stack([movie, movie[:, ::-1]], axis=1)
+    user.viewer.open(files.write_hyperstack(tmp_path / "a.tif", stack, "TZYX"), plugin="napari-orka")
+    widget.data.role_boxes[1].value = Role.SLICE
+    user.viewer.dims.set_current_step(1, 0)
+    user.run((0, *paths[0, 0]), (0, *paths[1, 0]))
+    widget.editor.edit("swap", other=1, frame=8)
+    user.wait()
+    swapped = widget.session.outcome.result
+    user.viewer.dims.set_current_step(1, 1)
+    user.run((0, 55 - paths[0, 0, 0], paths[0, 0, 1]))
+    widget.export("result", tmp_path / "a.orka")
+    user.wait()
+
+    np.testing.assert_array_equal(io.load_result(tmp_path / "a.orka").open_source().data, stack[:, 1])
+    other = io.load_results(tmp_path / "a.orka")[1].restore()
+    np.testing.assert_array_equal(other.tracks, swapped.tracks)
+    np.testing.assert_array_equal(other.labels, swapped.labels)
+    assert main(["measure", str(tmp_path / "a.orka"), "--distance", "1,2"]) == 0
+    assert "Not measured: --distance is 1,2" in capsys.readouterr().out
+    assert [path.name for path in tmp_path.glob("*distance*")] == ["a_result2_distance_1_2.csv"]
 
 
 @pytest.mark.parametrize(
@@ -113,6 +147,37 @@ def test_tracks_on_a_stabilised_layer_reopen(user, tmp_path, monkeypatch):
     user.wait()
     assert widget.data.layer.current_choice == "a stabilised"
     np.testing.assert_array_equal(user.objects[0].positions, before)
+    assert [saved.settings.method for saved in io.load_results(tmp_path / "a.orka")] == ["track", "stabilize"]
+    (item,) = io.load_result(tmp_path / "a.orka").restore().objects
+    np.testing.assert_allclose(item.intensity, user.objects[0].intensity)
+
+
+def test_a_result_opens_while_the_widget_is_still_warming_up(user, two_spots, unsaved, tmp_path):
+    """pint loads its units on first use. That is drawn out here, so a second thread would find none."""
+    movie = io.read(files.write_hyperstack(tmp_path / "m.tif", two_spots[0]))
+    io.save_result(track(movie.data, seeds=[(0, 12, 10)]), tmp_path / "m.orka", movie)
+    script = f"""
+import pathlib, threading, napari, pint
+from qtpy.QtTest import QTest
+from napari_orka.plugin import autosave
+autosave.folder = lambda: pathlib.Path({str(unsaved)!r})
+loading, opened, load = threading.Event(), threading.Event(), pint.UnitRegistry.load_definitions
+def held_up(*arguments, **options):
+    loading.set()
+    if threading.current_thread() is not threading.main_thread():
+        opened.wait(120)
+    return load(*arguments, **options)
+pint.UnitRegistry.load_definitions = held_up
+widget = napari.Viewer(show=False).window.add_plugin_dock_widget("napari-orka")[1]
+assert loading.wait(120)
+widget.open_result({str(tmp_path / "m.orka")!r})
+while not widget.is_settled:
+    QTest.qWait(20)
+opened.set()
+print(widget.controls.message.text())
+"""
+    child = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert child.stdout.startswith("Kept the path of 1 object.")
 
 
 def test_work_is_offered_again_after_the_process_is_killed(user, two_spots, unsaved, tmp_path):

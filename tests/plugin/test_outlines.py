@@ -13,9 +13,9 @@ from napari.utils.colormaps.standardize_color import transform_color
 
 from napari_orka import io
 from napari_orka.core.base.lazy import LazyStack
+from napari_orka.io.plots import colour_of
 from napari_orka.plugin.layers import ResultLayers
 from napari_orka.plugin.outline_layer import outline_labels
-from napari_orka.plugin.palette import colour_of
 from napari_orka.plugin.roles import Role, Roles
 from napari_orka.plugin.source import Choice, Source
 

@@ -91,6 +91,11 @@ def _add_measure(commands: Any) -> None:
     command.add_argument(
         "--distance", type=_pair, metavar="A,B", help="also the distance between these objects, from 1"
     )
+    command.add_argument(
+        "--plot",
+        choices=("png", "svg"),
+        help="also plot the mean squared displacement, velocities and distance",
+    )
     command.add_argument("-o", "--output", metavar="FOLDER", help="where to write (default: beside RESULT)")
 
 

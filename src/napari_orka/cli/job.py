@@ -25,7 +25,7 @@ from ..io.exports import export
 from ..io.formats import RESULT_SUFFIX, SEGY_SUFFIXES
 from ..io.motion import summary_of, summary_of_table
 from ..io.recording import Recording
-from ..io.result_file import SavedResult, load_result, save_result
+from ..io.result_file import SavedResult, read_result, save_result
 from ..io.writers.catalog import ANALYSES, usual_suffix
 from .input_state import InputState
 from .manifest import RunManifest, locked
@@ -107,7 +107,7 @@ class Job:
             # Version 1 knew only size and date, and the file may have been misread then.
             recording = self.request.open(self.source)
             settings = self.request.settings_for(recording, self.source)[0]
-            return _is_of(load_result(self.path(RESULT)), recording, settings)
+            return _is_of(read_result(self.path(RESULT)), recording, settings)
         except (InputError, OSError):
             return False
 
@@ -170,7 +170,7 @@ def _process(job: Job, reporter: Reporter) -> Outcome:
         raise InputError("Writing into the input's own folder would change it. Choose another --output.")
     saved = None
     with job.turn() as manifest, suppress(InputError):
-        saved = load_result(job.path(RESULT)) if manifest.has(RESULT, key) else None
+        saved = read_result(job.path(RESULT)) if manifest.has(RESULT, key) else None
     is_same_input = manifest.input is None or state.is_same_as(manifest.input)
     saved = saved if saved and is_same_input and _is_of(saved, recording, settings) else None
     known = None if job.redo else saved

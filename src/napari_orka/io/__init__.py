@@ -8,9 +8,10 @@ if TYPE_CHECKING:
     from .exports import export
     from .reading import read
     from .recording import Recording
-    from .result_file import SavedResult, load_result, save_result
+    from .result_file import SavedResult, save_result
     from .seeds import read_seeds
     from .tracks import read_tracks
+    from .work import load_result, load_results
 
 __all__ = [
     "Axis",
@@ -18,6 +19,7 @@ __all__ = [
     "SavedResult",
     "export",
     "load_result",
+    "load_results",
     "read",
     "read_seeds",
     "read_tracks",
@@ -30,9 +32,10 @@ _MODULES = {
     "exports": ("export",),
     "reading": ("read",),
     "recording": ("Recording",),
-    "result_file": ("SavedResult", "load_result", "save_result"),
+    "result_file": ("SavedResult", "save_result"),
     "seeds": ("read_seeds",),
     "tracks": ("read_tracks",),
+    "work": ("load_result", "load_results"),
 }
 
 

@@ -11,7 +11,7 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
@@ -45,9 +45,7 @@ MISREAD_NOTE = (
     "This result was made when napari-orka misread its file, so it is shown on the data, and with the axes, "
     "as they were read then. Open the file itself and run again for a correct result."
 )
-WORK_HEADER = "work/header"
-"""The entry under which the widget lists all its results."""
-_KIND = "a result of napari-orka"
+KIND = "a result of napari-orka"
 _WHOLE_CHECK_VALUES = 2**24
 _CHECKED_FRAMES = 8
 
@@ -69,8 +67,8 @@ class SavedResult:
     _times: np.ndarray | None = field(repr=False)
     _transform: np.ndarray | None = field(repr=False)
     _table: TrackTable | None = field(default=None, repr=False)
-    _others: int = field(default=0, repr=False)
-    """How many more results the widget has saved in the same file."""
+    _derived: Callable[[], Iterable[Recording]] = field(default=tuple, repr=False)
+    """What the data may be where it is no whole file: a slice of one, or a stabilised stack."""
 
     def matches(self, source: Any) -> bool:
         """Whether a recording or an array holds the data of the run."""
@@ -100,6 +98,15 @@ class SavedResult:
 
         A file that was misread when the result was made is read in the same way again, with a note.
         """
+        try:
+            return self._open_file()
+        except InputError:
+            for recording in self._derived():
+                if self.matches(recording):
+                    return replace(self.describe(recording), name=self.name)
+            raise
+
+    def _open_file(self) -> Recording:
         found = [place for place in self._places if place.exists()]
         if not found:
             where = f"is no longer at {self.source}" if self.source else "did not come from a file"
@@ -116,6 +123,10 @@ class SavedResult:
         raise failure or InputError(
             f"{found[0]} no longer holds the data of this result. Open the original data first."
         )
+
+    @property
+    def _layout(self) -> tuple[int, tuple[int, ...]]:
+        return _frames_and_space(self._about["shape"], self.settings)
 
     @property
     def _series(self) -> int | None:
@@ -223,19 +234,19 @@ def save_result(result: Result | Reconstruction, path: str | os.PathLike[str], s
         np.savez_compressed(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
-def load_result(path: str | os.PathLike[str]) -> SavedResult:
-    """Read an .orka file that `save_result`, the widget or the command wrote."""
+def read_result(path: str | os.PathLike[str]) -> SavedResult:
+    """The result that `save_result` wrote. `work` reads what the widget adds to the file."""
     file = existing(path)
-    with reading(file, _KIND), file.open("rb") as handle:
+    with reading(file, KIND), file.open("rb") as handle:
         if handle.read(2) != b"PK":
-            raise damaged(file, _KIND, "it is another kind of file")
+            raise damaged(file, KIND, "it is another kind of file")
         handle.seek(0)
         archive = np.load(handle, allow_pickle=False)
         size = sum(entry.file_size for entry in archive.zip.infolist())
         require_memory(size, f"Unpacking {file.name}", "If it is not damaged, close other programs.")
         header = json.loads(archive["header"].tobytes()) if "header" in archive else {}
         if header.get("format") != FORMAT:
-            raise damaged(file, _KIND, "it is another kind of archive")
+            raise damaged(file, KIND, "it is another kind of archive")
         if header["version"] > VERSION:
             raise InputError(
                 f"{file.name} has format version {header['version']}, from a newer napari-orka; this one "
@@ -247,10 +258,9 @@ def load_result(path: str | os.PathLike[str]) -> SavedResult:
         places = [file.parent / about["relative_path"], source, file.parent / source.name] if source else []
         table = unpacked_table(archive, header["tracks"], *layout) if header.get("tracks") else None
         paths = (unpacked(archive, index, entry, *layout) for index, entry in enumerate(header["objects"]))
-        work = json.loads(archive[WORK_HEADER]) if WORK_HEADER in archive else {}
         return SavedResult(
             settings=settings,
-            paths=tuple(paths) if table is None else _paths_of(table, settings),
+            paths=tuple(paths) if table is None else paths_of(table, settings),
             name=about["name"],
             source=source,
             _places=tuple(dict.fromkeys(Path(os.path.normpath(place)) for place in places)),
@@ -258,11 +268,10 @@ def load_result(path: str | os.PathLike[str]) -> SavedResult:
             _times=archive.get("times"),
             _transform=archive.get("transform"),  # since version 2
             _table=table,  # since version 3
-            _others=len(work.get("results", ())[1:]),
         )
 
 
-def _paths_of(table: TrackTable, settings: Settings) -> Sequence[ObjectPath]:
+def paths_of(table: TrackTable, settings: Settings) -> Sequence[ObjectPath]:
     from ..core.lineage.objects import path_of
 
     clock = (

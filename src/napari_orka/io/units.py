@@ -20,6 +20,7 @@ _SPELLINGS = {
     "day": ("d",),
 }
 _NAMES = {spelling: name for name, others in _SPELLINGS.items() for spelling in (name, *others)}
+_SYMBOLS = {"um": "µm", "us": "µs", "angstrom": "Å"}
 _NO_UNIT = {"", "pixel", "pixels", "px", "frame", "frames", "dimensionless", "none", "reference frame"}
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0}
@@ -35,6 +36,11 @@ METRES = {
     "inch": 0.0254,
     "ft": 0.3048,
 }
+
+
+def unit_text(unit: str) -> str:
+    """As it is printed: "µm/s" for "um/s"."""
+    return "/".join(_SYMBOLS.get(part, part) for part in unit.split("/"))
 
 
 def unit_name(unit: object) -> str | None:

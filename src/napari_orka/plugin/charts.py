@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -12,69 +10,16 @@ from ..core.base.progress import Reporter
 from ..core.base.results import ObjectPath, TrackedObject, measure_intensities
 from ..core.drift.result import Stabilization
 from ..io import Recording
-from ..io.motion import Motion, metric, motion_of
-from ..io.recording import monotone
+from ..io.motion import metric, motion_of
+from ..io.plots import COLOURS, MOST_PLOTTED, Chart, Curve, Plot, frame_axis
+from ..io.units import unit_text
 from .certainty import certainty_of
 from .outcome import Outcome
-from .palette import COLOURS, Colouring
-from .terms import unit_text
+from .palette import Colouring
 from .track_measures import SIZES
 
-MOST_PLOTTED = 12
 _AXIS_COLOURS = ("#4cc94c", "#22b8f0", "#ff9f1c")
 _RGB_COLOURS = ("#ff5a5f", "#4cc94c", "#22b8f0", "#9aa0a6")
-
-
-@dataclass(frozen=True)
-class Curve:
-    values: np.ndarray
-    colour: str
-    label: str = ""
-    style: str = "-"
-    """As matplotlib's format strings have it."""
-
-
-@dataclass(frozen=True)
-class Chart:
-    title: str
-    curves: Sequence[Curve]
-    is_share: bool = False
-    downward: bool = False
-
-
-@dataclass(frozen=True)
-class Plot:
-    """One chart under the other."""
-
-    time: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    label: str = ""
-    charts: Sequence[Chart] = ()
-    kinds: Any = None
-    """Each frame's `Certainty`, by which it is shaded."""
-    has_frames: bool = True
-    """Whether `time` has one value per frame."""
-
-
-def frame_axis(motion: Motion, recording: Recording) -> tuple[np.ndarray, str]:
-    """Where each frame lies along a plot, and the axis's label."""
-    if motion.time_name == "trace" and (numbered := trace_numbers(recording)) is not None:
-        return numbered
-    if motion.time_unit is not None:
-        return motion.time, f"{motion.time_name} ({unit_text(motion.time_unit)})"
-    is_index = motion.time_name == "time" and np.array_equal(motion.time, np.arange(len(motion.time)))
-    return motion.time, "frame" if is_index else motion.time_name
-
-
-def trace_numbers(recording: Recording) -> tuple[np.ndarray, str] | None:
-    """The header by which the traces of a section are numbered, and its name."""
-    survey = recording.survey
-    if survey is None or survey.is_volume or recording.time_axis != 1:
-        return None
-    present = np.flatnonzero(survey.traces >= 0)
-    for kind in ("crossline", "inline", "cdp"):
-        if (numbers := monotone(survey.headers[kind][survey.traces[present]])) is not None:
-            return np.interp(np.arange(len(survey.traces)), present, numbers), kind.replace("cdp", "CDP")
-    return None
 
 
 def object_plot(outcome: Outcome, selection: Sequence[int], quantity: str | None, colours: Colouring) -> Plot:

@@ -11,11 +11,12 @@ from napari.utils.colormaps.standardize_color import transform_color
 
 from ..core.base.results import ObjectPath, TrackedObject, Tracking
 from ..core.editing.rows import VisibleRows
+from ..io.plots import COLOURS
 from .certainty import SURE_FROM, Certainty, certainty_of
 from .layers import LayerSpec
 from .outcome import Outcome
 from .outline_layer import outline_labels
-from .palette import BY_NUMBER, COLOURS, DOUBT_COLOUR, DRIFT_COLOUR, HIDDEN_COLOUR, Colouring
+from .palette import BY_NUMBER, DOUBT_COLOUR, DRIFT_COLOUR, HIDDEN_COLOUR, Colouring
 from .placement import Placement
 from .roles import Role
 from .source import Source, layer_shape

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from psygnal import Signal
@@ -15,9 +16,11 @@ from ..core.editing.gestures import edit_for
 from ..core.editing.history import History
 from ..core.editing.lineage import Edit, Kind
 from .certainty import SURE_FROM
+from .gathering import root_of
 from .outcome import Outcome, Search
 from .request import Marks
 from .session import Session
+from .source import Source
 from .tools import SeedTools
 from .wording import ASKS_FOR_OTHER, doubt_text, edit_text
 
@@ -25,13 +28,18 @@ if TYPE_CHECKING:
     from napari.layers import Layer
 
 
+Move = Callable[[History["Step"]], "Step"]
+
+
 @dataclass(frozen=True)
 class Step:
-    """All that undo brings back. A stabilisation is no step, since it replaces no work."""
+    """All that undo brings back."""
 
     marks: Marks
     search: Search | None
     edits: tuple[Edit, ...]
+    drift: Search | None = None
+    """The stabilisation."""
 
 
 class Editor:
@@ -70,10 +78,15 @@ class Editor:
         self._histories = {key: history for key, history in self._histories.items() if key[0] is not layer}
 
     def undo(self) -> None:
-        self._travel(History.undo, "Undone.", "There is nothing to undo.")
+        source, impossible = self._tools.source, "There is nothing to undo."
+        if source is not None and (root := root_of(source.layer)) is not source.layer:
+            impossible = (
+                f"There is nothing to undo on this layer. For earlier steps, set Layer to {root.name}."
+            )
+        self._travel(History.undo, History.redo, "Undone.", impossible)
 
     def redo(self) -> None:
-        self._travel(History.redo, "Redone.", "There is nothing to redo.")
+        self._travel(History.redo, History.undo, "Redone.", "There is nothing to redo.")
 
     def edit(self, kind: Kind, **details: Any) -> None:
         """Of the selected object, on the frame on show. `details` are those of `edit_for`."""
@@ -140,36 +153,62 @@ class Editor:
         return outcome
 
     def _step(self, before: Step) -> Step:
+        """What is there now. Tracks that are not on show are taken from `before`."""
         outcome, source, marks = self._session.outcome, self._tools.source, self._tools.marks()
+        steady = None if source is None else self._session.outcome_on(source, is_drift=True)
+        drift = None if steady is None else steady.search
         if outcome is None:
-            return Step(marks, None, ())
+            return Step(marks, None, (), drift)
         if source is None or outcome.place != (source.layer, False, tuple(source.choice.fixed.items())):
-            return Step(marks, before.search, before.edits)
-        return Step(marks, outcome.search, outcome.lineage.edits)
+            return Step(marks, before.search, before.edits, drift)
+        return Step(marks, outcome.search, outcome.lineage.edits, drift)
 
-    def _travel(self, move: Callable[[History[Step]], Step], done: str, impossible: str) -> None:
+    def _travel(self, move: Move, back: Move, done: str, impossible: str) -> None:
         session, history, source, self.waiting = self._session, self.history, self._tools.source, None
-        if history is None or source is None or history.present is (step := move(history)):
+        if history is None or source is None or (left := history.present) is (step := move(history)):
             session.told.emit(impossible, False)
             return
+        shown = self._step(left)
+        if shown.drift is not step.drift and (layer := session.worked_on_stabilised(source)) is not None:
+            back(history)
+            raise InputError(
+                f"That would remove {layer.name}, which has results. Undo those there, or delete that layer."
+            )
         if session.is_occupied:
             session.runner.cancel()
-        shown = self._step(step)
         self._tools.restore(step.marks)
         self.history_changed.emit()
-        if (shown.search, shown.edits) == (step.search, step.edits):
+        has_other_tracks = (shown.search, shown.edits) != (step.search, step.edits)
+        bring_tracks = partial(self._bring_tracks, source, step, done) if has_other_tracks else None
+        if shown.drift is not step.drift and step.drift is not None:
+            self._restore(step.drift, (), done, bring_tracks)
+            return
+        if shown.drift is not step.drift:
+            session.forget_stabilisation(source, has_tracks=shown.search is not None)
+            self.restored.emit()
+        if bring_tracks is not None:
+            bring_tracks()
+        else:
             session.set_outcome(session.outcome, session.measure)
             session.changed.emit()
             session.told.emit(done, False)
-        elif step.search is None:
-            session.forget(source)
-            session.told.emit(done, False)
+
+    def _bring_tracks(self, source: Source, step: Step, done: str) -> None:
+        if step.search is None:
+            self._session.forget(source)
+            self._session.told.emit(done, False)
         else:
+            self._restore(step.search, step.edits, done)
 
-            def then() -> None:
-                self._is_restoring = False
-                if shown.search is not step.search:
-                    self.restored.emit()
+    def _restore(
+        self, search: Search, edits: tuple[Edit, ...], done: str, at_last: Callable[[], object] | None = None
+    ) -> None:
+        is_other = self._session.outcome is None or self._session.outcome.search is not search
 
-            self._is_restoring = True
-            session.restore(step.search, step.edits, done, then)
+        def then() -> None:
+            self._is_restoring = False
+            if is_other:
+                self.restored.emit()
+
+        self._is_restoring = True
+        self._session.restore(search, edits, done, then, at_last)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from .. import io
 from ..core.base.errors import InputError
 from ..core.base.progress import Progress, ProgressCallback
+from ..io.work import SavedWork
 from .display import as_layers
 from .outcome import Outcome
 from .reopening import open_data, possible_sources, restore_calibration
@@ -17,7 +18,6 @@ from .request import Marks, Options
 from .session import Message, Session, noted
 from .source import Source
 from .wording import summary
-from .work_file import SavedWork
 from .worker import interruptible
 
 if TYPE_CHECKING:
@@ -87,17 +87,14 @@ class Opener:
             recording = replace(source.recording, data=interruptible(source.recording.data))
             result = noted(saved.restore(recording, check=False, progress=progress))
             outcome = Outcome.of(source, Options.of(saved.settings), result, work.names)
-            rows = outcome.lineage.found
-            if len(work.names) > rows.count or any(max(edit.rows) >= len(rows.frames) for edit in work.edits):
-                raise InputError(
-                    "The file's edits do not fit its paths, so it is damaged. Open another copy."
-                )
+            work.check_fit(outcome.rows.count, len(outcome.rows.frames))
             outcome.search.checked.update(work.checked)
             return outcome.with_edits(work.edits)
 
         def then() -> None:
             assert self._session.outcome is not None
-            self._turn_to(self._session.outcome, work.marks or Marks.of(saved.settings))
+            marks = Marks.of(saved.settings) if work.marks is None else Marks(**work.marks)
+            self._turn_to(self._session.outcome, marks)
             self._shown = self._session.outcome if work.is_on_show else self._shown
 
         self._session.present(source, make, then, self._message, is_change=False, at_last=self._next)

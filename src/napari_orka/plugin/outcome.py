@@ -17,6 +17,7 @@ from ..core.editing.lineage import Edit, Lineage
 from ..core.editing.regroup import regrouped, visible_rows
 from ..core.editing.rows import VisibleRows
 from ..core.run import Result
+from ..io.plots import title_of
 from .source import Source
 from .worker import interruptible
 
@@ -82,8 +83,7 @@ class Outcome:
         return self.lineage.names if any(self.lineage.names) else None
 
     def title(self, index: int) -> str:
-        name = self.lineage.names[index]
-        return f"{index + 1} {name}" if name not in ("", str(index + 1)) else str(index + 1)
+        return title_of(index, self.lineage.names[index])
 
     @property
     def is_drift(self) -> bool:

@@ -9,16 +9,13 @@ import numpy as np
 from napari.utils.colormaps import ensure_colormap
 from napari.utils.colormaps.standardize_color import rgb_to_hex
 
-COLOURS = ("#22b8f0", "#4cc94c", "#f15bb5", "#ff9f1c", "#a78bfa", "#ff5a5f", "#d9bd00", "#00c2a8")
+from ..io.plots import COLOURS
+
 HIDDEN_COLOUR = "#9aa0a6"
 DOUBT_COLOUR = "#fff34d"
 DRIFT_COLOUR = "#ffffff"
 PREVIEW_COLOUR = "#4cff9a"
 _SHADES = 32
-
-
-def colour_of(index: int) -> str:
-    return COLOURS[index % len(COLOURS)]
 
 
 @dataclass(frozen=True, eq=False)

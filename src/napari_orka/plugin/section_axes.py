@@ -8,11 +8,11 @@ import numpy as np
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QObject, QTimer
 
-from .charts import trace_numbers
+from ..io.plots import trace_numbers
+from ..io.units import unit_text
 from .drawings import ON_TOP
 from .layers import LayerSpec, ResultLayers
 from .source import Source
-from .terms import unit_text
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel

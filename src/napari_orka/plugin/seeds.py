@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.base.settings import Point
+from ..io.plots import colour_of
 from .drawings import line_width
 from .layers import LayerSpec, mark_of
-from .palette import colour_of
 from .request import Box, Marks, Seeds
 from .source import Source
 

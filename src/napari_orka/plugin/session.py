@@ -16,13 +16,14 @@ from ..core.base.tracks import TrackTable
 from ..core.drift.result import Stabilization
 from ..core.editing.lineage import Edit, Lineage
 from ..core.run import Result, run
+from ..io.plots import MOST_PLOTTED
 from . import exporting
 from .all_objects import AllObjects
-from .charts import MOST_PLOTTED, prepare
+from .charts import prepare
 from .drawings import drawings
 from .gathering import all_work
 from .highlight import highlight
-from .layers import LayerSpec, ResultLayers
+from .layers import LayerSpec, Mark, ResultLayers, is_untouched
 from .outcome import Outcome, Search
 from .palette import BY_NUMBER, Colouring
 from .pictures import pictures, stabilised_copy
@@ -171,7 +172,14 @@ class Session(QObject):
         outcome = self._outcome()
         self.present(outcome.source, lambda _: outcome.with_lineage(lineage), then, lambda _: (text, False))
 
-    def restore(self, search: Search, edits: Sequence[Edit], text: str, then: Callable[[], object]) -> None:
+    def restore(
+        self,
+        search: Search,
+        edits: Sequence[Edit],
+        text: str,
+        then: Callable[[], object],
+        at_last: Callable[[], object] | None = None,
+    ) -> None:
         shown = self.outcome
 
         def make(progress: ProgressCallback) -> Outcome:
@@ -185,7 +193,7 @@ class Session(QObject):
             return replace(outcome, search=search).with_edits(edits)
 
         self.show_stabilised(search.source, False)
-        self.present(search.source, make, then, lambda _: (text, False))
+        self.present(search.source, make, then, lambda _: (text, False), at_last=at_last)
 
     def present(
         self,
@@ -260,6 +268,39 @@ class Session(QObject):
         if self.outcome is not None and not self.outcome.is_drift:
             self.set_outcome(None)
         self.changed.emit()
+
+    def outcome_on(self, source: Source, is_drift: bool) -> Outcome | None:
+        """This slice's latest stabilisation, or its latest tracks."""
+        place = source.layer, is_drift, tuple(source.choice.fixed.items())
+        outcomes = [self.outcome, *self._layers.outcomes(source.layer)]
+        return next((x for x in outcomes if x is not None and x.place == place), None)
+
+    def worked_on_stabilised(self, source: Source) -> Layer | None:
+        """A stabilised layer of this slice that has results of its own."""
+        return next((layer for layer, _ in self._stabilised(source) if self._layers.outcomes(layer)), None)
+
+    def forget_stabilisation(self, source: Source, has_tracks: bool) -> None:
+        """Show the original again. Layers that the user has made their own stay, as plain data."""
+        self.runner.cancel()
+        self.show_stabilised(source, False)
+        for layer, mark in self._stabilised(source):
+            mark.outcome = None
+            for made, _ in self._layers.of(layer) if is_untouched(layer) else ():
+                self._layers.remove(made)
+        for kind in ("drawings", "pictures"):
+            self._layers.show(source.layer, (kind, True, tuple(source.choice.fixed.items())), [])
+        if self.outcome is not None and self.outcome.is_drift:
+            tracks = self.outcome_on(source, is_drift=False) if has_tracks else None
+            self.set_outcome(tracks and tracks.recalibrated())
+
+    def _stabilised(self, source: Source) -> list[tuple[Any, Mark]]:
+        """The layers of this slice's stabilisation."""
+        place = source.layer, True, tuple(source.choice.fixed.items())
+        return [
+            (x, mark)
+            for x, mark in self._layers.of(source.layer)
+            if mark.outcome and mark.outcome.place == place
+        ]
 
     def apply_to(self, layer: Layer) -> None:
         outcome = self._outcome()

@@ -10,11 +10,6 @@ _FIELD_NAMES = {
     "time_axis": "“Follow along”",
     "channel_axis": "the channel role under “Axes and units”",
 }
-_SYMBOLS = {"um": "µm", "us": "µs", "angstrom": "Å"}
-
-
-def unit_text(unit: str) -> str:
-    return "/".join(_SYMBOLS.get(part, part) for part in unit.split("/"))
 
 
 def in_widget_terms(message: str) -> str:

@@ -11,9 +11,9 @@ from ..core.base.results import Tracking
 from ..core.editing.lineage import NONE
 from ..io.measurements import Measurements
 from ..io.motion import frame_times, metric, motion_of
+from ..io.units import unit_text
 from .certainty import SURE_FROM
 from .outcome import Outcome
-from .terms import unit_text
 
 MEASURES = (
     "speed", "duration", "distance", "displacement", "straightness", "area", "confidence", "intensity",

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from napari.layers import Labels
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from .source import Source, shown_indices
@@ -45,6 +46,7 @@ class ViewerLink(QObject):
         self._on_viewer: list[_Connection] = []
         self._on_source: list[_Connection] = []
         self._keys: list[str] = []
+        self._label_keys: list[tuple[Labels, str]] = []
         # These come in bursts and pass through half-made states, so they are reported once all has settled.
         self._selection_timer = self._delayed(self.selection_changed)
         self._geometry_timer = self._delayed(self.source_moved)
@@ -71,11 +73,13 @@ class ViewerLink(QObject):
             with suppress(ValueError):  # another plugin has that key
                 viewer.bind_key(key, lambda _, name=name: self.key_pressed.emit(name))
                 self._keys.append(key)
+        self._share_keys(layers.selection.active)
         return True
 
     def detach(self) -> None:
         self.watch(None)
         self._selection_timer.stop()
+        self._share_keys(None)
         if self._on_viewer:
             self._viewer.mouse_drag_callbacks.remove(self._pressed)
         while self._keys:
@@ -127,6 +131,24 @@ class ViewerLink(QObject):
         if is_free and is_left and np.linalg.norm(event.pos - start) <= _CLICK_SLACK:
             self.canvas_clicked.emit(point, extends)
 
+    def _share_keys(self, layer: object) -> None:
+        """The selected layer gets keys before the viewer, and Labels keep undo and redo for painting."""
+        while self._label_keys:
+            earlier, key = self._label_keys.pop()
+            earlier.bind_key(key, None, overwrite=True)
+        for key, name in KEYS.items():
+            if isinstance(layer, Labels) and name in ("undo", "redo") and key in self._keys:
+                with suppress(ValueError):  # another plugin has that key
+                    layer.bind_key(key, lambda layer, name=name: self._on_labels_key(name, layer))
+                    self._label_keys.append((layer, key))
+
+    def _on_labels_key(self, name: str, layer: Labels) -> None:
+        """Painting comes first, and keeps the keys for as long as a brush is in hand."""
+        if layer.editable and (layer.mode != "pan_zoom" or getattr(layer, f"_{name}_history", True)):
+            getattr(layer, name)()
+        else:
+            self.key_pressed.emit(name)
+
     def _delayed(self, signal: Any) -> QTimer:
         timer = QTimer(self)
         timer.setSingleShot(True)
@@ -148,6 +170,7 @@ class ViewerLink(QObject):
         self.layers_changed.emit()
 
     def _selected(self, _: Any) -> None:
+        self._share_keys(self._viewer.layers.selection.active)
         self._selection_timer.start(0)
 
     def _slid(self, _: Any) -> None:

@@ -15,6 +15,7 @@ from ..core.base.progress import ProgressCallback
 from ..core.base.settings import Settings
 from ..core.editing.lineage import Kind
 from ..io.seeds import read_seed_table
+from ..io.work import load_work
 from .display import calibrate
 from .growing_path import GrowingPath
 from .opener import Opener
@@ -27,7 +28,6 @@ from .source import Source, shown_indices
 from .tools import TOOLS, Tool
 from .warmup import warm_up
 from .wording import BOXES_OVERRIDDEN, SELECT_HINT, all_summary, hint
-from .work_file import load_work
 from .workbench import Workbench, reported
 
 if TYPE_CHECKING:
@@ -492,6 +492,7 @@ class OrkaWidget(Workbench):
     def _on_restored(self) -> None:
         if self.session.outcome is not None:
             self._turn_to(self.session.outcome)
+            self._is_just_stabilised = self.session.outcome.is_drift
 
     def _on_imported(self) -> None:
         assert self.session.outcome is not None

@@ -11,14 +11,14 @@ from ..core.base.errors import InputError
 from ..core.base.progress import ProgressCallback
 from ..core.editing.lineage import Kind
 from ..io.atomic import atomic
+from ..io.plots import Plot
 from ..io.writers.columns import write_columns
+from ..io.writers.plot import write_plot
 from .autosave import Autosave
-from .charts import Plot
 from .editor import Editor
 from .gathering import all_work, root_of
 from .layers import outcomes_on
 from .picking import object_at
-from .plot_file import save_plot
 from .tools import SeedTools
 from .viewer_link import ViewerLink
 from .views.dock import Dock
@@ -200,7 +200,7 @@ class Workbench(Dock):
     @reported
     def _save_plot(self, plot: Plot, suffix: str) -> None:
         if (path := self.files.ask_where("plot", suffix)) is not None:
-            save_plot(plot, path)
+            write_plot(path, plot)
             self.controls.tell(f"Saved {path}")
 
     @reported

@@ -34,7 +34,7 @@ def visible_rows(result: Any) -> VisibleRows:
 def regrouped(found: Tracking, lineage: Lineage, data: Any) -> Tracking:
     """Nothing is searched for or measured again: every row keeps its values."""
     frames, rows = found.settings.frames_of(data), lineage.found
-    result = tracking_of(_edited_table(found, lineage), frames, found.settings)
+    result = tracking_of(edited_table(found, lineage), frames, found.settings)
     if table_of(found) is not None:
         return result
     # A clicked object has levels and a background of its own, which a table does not hold.
@@ -65,7 +65,7 @@ def with_click(
     found: Tracking, lineage: Lineage, points: tuple[Point, ...], data: Any, reporter: Reporter
 ) -> Tracking:
     """`found` with one more object, which may lie where the edits have removed another."""
-    before, edited = as_table(found), _edited_table(found, lineage)
+    before, edited = as_table(found), edited_table(found, lineage)
     settings = replace(found.settings, seeds=[*before.seeds, points])
     frames = settings.frames_of(data)
     followed = with_clicks(edited, frames, settings, reporter)
@@ -89,7 +89,7 @@ def with_click(
     return tracking_of(table, frames, settings)
 
 
-def _edited_table(found: Tracking, lineage: Lineage) -> TrackTable:
+def edited_table(found: Tracking, lineage: Lineage) -> TrackTable:
     return as_table(found).regrouped(lineage.order, lineage.rows.objects, lineage.mothers)
 
 

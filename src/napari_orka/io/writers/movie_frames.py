@@ -17,13 +17,13 @@ from ...core.drift.result import Stabilization
 from ..formats import printable
 from ..motion import frame_times, frame_word, metric, positions_on_data
 from ..recording import Recording
+from ..units import unit_text
 from .picture import _COLOURS
 
 _LONG_SIDE = (640, 1280)
 _TRAIL = 20
 _MOST_LABELS = 30
 _CONTRAST_FRAMES = 5
-_SYMBOLS = {"um": "µm", "us": "µs", "angstrom": "Å"}
 
 
 class MovieFrames:
@@ -70,7 +70,7 @@ class MovieFrames:
         times, _, unit = frame_times(self._recording)
         digits = int(np.clip(1 - math.floor(math.log10(np.median(np.abs(np.diff(times))))), 0, 9))
         digits *= not np.allclose(times, np.round(times))
-        clock = f"{times[frame]:.{digits}f} {_SYMBOLS.get(unit, unit)}" if unit else None
+        clock = f"{times[frame]:.{digits}f} {unit_text(unit)}" if unit else None
         self._write(pen, (10, 8), clock or f"{frame_word(self._recording)} {frame}", "la")
         self._draw_scale_bar(pen)
         return picture
@@ -136,9 +136,7 @@ class MovieFrames:
         right, bottom = self.size[0] - 14, self.size[1] - 14
         width, height = (4, length * per_unit) if self._is_turned else (length * per_unit, 4)
         pen.rectangle((right - width, bottom - height, right + 1, bottom + 1), "white", "black")
-        self._write(
-            pen, (right, bottom - height - 6), f"{length:g} {_SYMBOLS.get(self._unit, self._unit)}", "rs"
-        )
+        self._write(pen, (right, bottom - height - 6), f"{length:g} {unit_text(self._unit)}", "rs")
 
     def _write(
         self, pen: ImageDraw.ImageDraw, at: tuple[float, float], text: str, anchor: str, colour: str = "white"

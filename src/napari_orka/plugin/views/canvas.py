@@ -14,8 +14,8 @@ from qtpy.QtCore import QSize, Signal
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QSizePolicy
 
+from ...io.plots import Chart, Plot
 from ..certainty import Certainty
-from ..charts import Chart, Plot
 from ..palette import DOUBT_COLOUR, HIDDEN_COLOUR
 
 _FONT = 7.5

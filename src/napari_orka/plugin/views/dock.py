@@ -46,8 +46,8 @@ class Dock(QWidget):
             return [layer for layer in stacks if layer is not data.layer.value]
 
         def drift_of(outcome: Outcome) -> Any:
-            place = (outcome.source.layer, True, outcome.slice_key)
-            return next((x.result for x in layers.outcomes(outcome.source.layer) if x.place == place), None)
+            steady = self.session.outcome_on(outcome.source, is_drift=True)
+            return None if steady is None else steady.result
 
         options = self.options = OptionsForm(lambda: [x for x in other_layers() if isinstance(x, Labels)])
         self.recovery, self.controls, self.files = RecoveryBar(), RunPanel(), FilesPanel()

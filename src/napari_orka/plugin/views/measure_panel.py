@@ -10,8 +10,9 @@ from qtpy.QtGui import QAction, QShowEvent
 from qtpy.QtWidgets import QMenu, QWidget
 
 from ...core.base.progress import Progress, ProgressCallback, Reporter
+from ...io.answers import Answer
 from ...io.measurements import Columns, Measurements, with_names
-from ..answers import Answer, answer
+from ..answers import answer
 from ..worker import Runner
 from .edit_bar import frame_slider
 from .fields import Message, button, choice, column, note, row, tip

@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-from ..charts import Plot
+from ...io.plots import Plot
 
 if TYPE_CHECKING:
     from .canvas import Canvas

@@ -12,9 +12,8 @@ from psygnal import Signal
 from ...core.base.errors import InputError
 from ...io import Axis, Recording
 from ...io.axes import rescaled, spatial_names
-from ...io.units import METRES, SECONDS
+from ...io.units import METRES, SECONDS, unit_text
 from ..roles import Roles
-from ..terms import unit_text
 from .fields import Numbers, choice, form
 
 

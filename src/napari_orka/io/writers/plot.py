@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..io.atomic import atomic
-from .charts import Plot
+from ...core.base.errors import InputError
+from ..atomic import atomic
+from ..plots import Plot
+
+SUFFIXES = (".png", ".svg")
 
 
-def save_plot(plot: Plot, path: Path) -> None:
-    """As PNG or SVG, by the name's ending."""
+def write_plot(path: Path, plot: Plot, source: Path | None = None) -> None:
+    """As PNG or SVG, by the name's ending. `source` is the data's file, which is never replaced."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"A plot cannot be written as {path.name}. End the name in .png or .svg.")
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6, 1.6 + 1.9 * len(plot.charts)), dpi=200, layout="constrained")
@@ -24,5 +29,5 @@ def save_plot(plot: Plot, path: Path) -> None:
         if any(curve.label for curve in chart.curves):
             axes.legend(frameon=False, fontsize=8)
     grid[-1].set_xlabel(plot.label)
-    with atomic(path) as draft:
+    with atomic(path, source) as draft:
         figure.savefig(draft, format=path.suffix[1:].lower())
