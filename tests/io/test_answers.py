@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from files import moving_spot, noise, write_segy, write_survey
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, ImageDraw
 
 from napari_orka import InputError, analysis, multiresolution_orka, stabilize, track
 from napari_orka.cli import main
@@ -131,6 +131,14 @@ def test_a_movie_shows_the_object_where_it_is_and_a_true_scale_bar(suffix, movie
     assert np.median(orange, axis=0) == pytest.approx([88, 88], abs=12)
     # 5 µm are 10 pixels of the data, which is enlarged 16 times.
     assert (pictures[0][464, 400:].min(axis=1) > 200).sum() == pytest.approx(160, abs=2)
+
+
+def test_among_many_objects_a_movie_labels_the_named_ones(movie, laid_on, tmp_path, monkeypatch):
+    written = set()
+    monkeypatch.setattr(ImageDraw.ImageDraw, "text", lambda _, at, text, *a, **k: written.add(text))
+    result = laid_on(movie, *(np.add(CORNER, (step // 8, 3 * (step % 8))) for step in range(31)))
+    export(result, tmp_path / "a.gif", "movie", movie, names=["Anna", *[""] * 30])
+    assert {text for text in written if " " not in text} == {"Anna"}
 
 
 def test_every_kind_of_result_has_a_movie_and_levels(laid_on, tmp_path):

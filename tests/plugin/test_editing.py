@@ -270,3 +270,19 @@ def test_undo_reaches_the_tracks_from_a_labels_layer_once_its_painting_is_undone
         assert (masks.data.any(), spans(user)[0]) == (False, [0, last])
     user.dock.title.close_button.click()
     assert not masks.keymap
+
+
+def test_a_slow_measurement_stays_in_the_table_and_leaves_the_message(user, tracked):
+    widget, said = user.widget, user.message
+    widget.objects.column.value = "intensity"
+    user.wait()
+    shown = [user.cell(row, 4) for row in range(2)]
+    assert (user.message, "–" in shown) == (said, False)
+    user.viewer.add_image(np.zeros((5, 9, 9)))
+    user.wait()
+    widget.data.layer.value = tracked[0]
+    user.wait()
+    assert [user.cell(row, 4) for row in range(2)] == shown
+    widget.options.method.value = "stabilize"
+    user.run()
+    assert user.message.startswith("Stabilised")

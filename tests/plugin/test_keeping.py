@@ -1,9 +1,11 @@
 """Nothing is lost: not a slice, a stabilisation, a header, or the work before a crash."""
 
+import os
 import shutil
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import files
@@ -17,12 +19,14 @@ from napari_orka import InputError, io, track
 from napari_orka.cli import main
 from napari_orka.core import synthetic
 from napari_orka.io.work import load_work
-from napari_orka.plugin import autosave
+from napari_orka.plugin import autosave, samples
 from napari_orka.plugin.display import as_layers
 from napari_orka.plugin.roles import Role
+from napari_orka.plugin.samples import sample_named
 from napari_orka.plugin.views import files_panel
 
 VERSION_1 = Path(__file__).parent / "data" / "work_1.orka"
+MANIFEST = (Path(__file__).parents[2] / "napari.yaml").read_text(encoding="utf-8")
 
 
 def survey(folder):
@@ -243,3 +247,28 @@ def test_typing_a_calibration_keeps_the_frame_and_the_pixels_shape(user):
     np.testing.assert_allclose(layer.scale, (5, 0.2, 0.4))
     assert user.viewer.dims.current_step[0] == 13
     assert ("min" in units.time_unit.choices, "km" in units.time_unit.choices) == (True, False)
+
+
+def test_work_on_a_sample_is_restored_also_from_behind_other_work(user, unsaved):
+    (unsaved / "ended").mkdir()
+    sample = sample_named("kymograph")
+    result = track(sample.data, seeds=[(50, 90)])
+    for age, data in enumerate([replace(sample, data=sample.data + 1), sample]):
+        io.save_result(result, file := unsaved / "ended" / f"{age} kymograph.orka", data)
+        os.utime(file, (1e9 - age,) * 2)
+    user.dock.title.close_button.click()
+    user.open_widget()
+    user.press(user.widget.recovery.restore)
+    user.wait()
+    assert ("Open the data first" in user.message, user.names) == (True, [])
+    for button in (user.widget.recovery.later, user.widget.recovery.restore):
+        user.press(button)
+    user.wait()
+    np.testing.assert_array_equal(user.objects[0].positions, result.objects[0].positions)
+    assert (unsaved / "ended" / "0 kymograph.orka").exists()
+
+
+@pytest.mark.parametrize("key", [key for key in vars(samples) if f"samples:{key}" in MANIFEST])
+def test_every_sample_is_found_by_its_name(key):
+    ((data, options, _),) = getattr(samples, key)()
+    np.testing.assert_array_equal(sample_named(options["name"]).data, data)

@@ -15,6 +15,7 @@ from ..io.result_file import MISREAD_NOTE
 from ..io.transform import as_affine, rearranged
 from .display import calibrate
 from .roles import Role, Roles
+from .samples import sample_named
 from .source import Choice, Source, could_be_channels, layer_shape, opened_together, shown_indices
 
 if TYPE_CHECKING:
@@ -50,6 +51,8 @@ def possible_sources(
 
 def open_data(saved: SavedResult, is_slice: bool) -> Recording:
     """For a result on one slice of a file the whole file, so that its other slices are there too."""
+    if saved.source is None and (sample := sample_named(saved.name)) is not None and saved.matches(sample):
+        return sample
     place = next((place for place in saved._places if place.exists()), None)
     if not is_slice or place is None:
         return saved.open_source()

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core import synthetic
 from ..io import Axis, Recording
+from ..io.recording import LAYER_KEY
 from .display import LayerData, as_layers
 from .request import MOVE_KEY
 
@@ -43,6 +44,19 @@ def dividing_nuclei() -> list[LayerData]:
 
 def drifting_stack() -> list[LayerData]:
     return _sample("tissue", synthetic.drifting_stack().data, _MICROSCOPE)
+
+
+def sample_named(name: str) -> Recording | None:
+    """A sample is in no file, so it is made again for the work that was saved on it."""
+    makers = {
+        "Gaussian": gaussian,
+        "gather": seismic_gather,
+        "kymograph": kymograph,
+        "cells": microscopy_movie,
+        "nuclei": dividing_nuclei,
+        "tissue": drifting_stack,
+    }
+    return makers[name]()[0][1]["metadata"][LAYER_KEY] if name in makers else None
 
 
 def _sample(name: str, data: Any, axes: Sequence[Axis], **details: Any) -> list[LayerData]:

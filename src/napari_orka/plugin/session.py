@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import weakref
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -78,6 +79,7 @@ class Session(QObject):
         """The frame that was last pointed at, for data whose frames have no slider."""
         self._prepared: set[int] = set()
         self._is_refreshing = False
+        self._tabulated: weakref.ref[Outcome] | None = None
 
     @property
     def selected(self) -> int:
@@ -121,16 +123,24 @@ class Session(QObject):
         self.quantity, self._prepared = quantity, set()
         self._prepare_plots()
 
-    def tabulate(self, column: str, is_coloured: bool) -> None:
+    def tabulate(self, column: str, is_coloured: bool, message: Message = ("", False)) -> None:
+        """`message` is the one to leave standing."""
         self.column, self.is_coloured = column, is_coloured
         if (outcome := self.outcome) is not None:
-            self.present(outcome.source, lambda _: outcome, is_change=False)
+            self._tabulated = weakref.ref(outcome)
+            self.present(outcome.source, lambda _: outcome, message=lambda _: message, is_change=False)
+
+    def complete_table(self, message: Message) -> None:
+        """Make a slow measurement for an outcome that was turned to. Once, since the user may cancel it."""
+        outcome = self.outcome
+        if outcome is None or outcome.is_drift or not outcome.rows.count or self.runner.busy:
+            return
+        if self.measure is None and (self._tabulated is None or self._tabulated() is not outcome):
+            self.tabulate(self.column, self.is_coloured, message)
 
     def recalibrate(self) -> None:
         if self.outcome is not None:
             self.set_outcome(self.outcome.recalibrated())
-            if self.column in SLOW and not self.is_occupied:
-                self.tabulate(self.column, self.is_coloured)
 
     def run(self, source: Source, options: Options, marks: Marks, then: Callable[[], object]) -> None:
         before, began = self.outcome, time.perf_counter()

@@ -367,6 +367,7 @@ class OrkaWidget(Workbench):
             self._is_marked = False
             if self.tools.by_object():
                 self._run(is_automatic=True)
+        self.session.complete_table(self._message())
 
     def _on_refused(self, refused: Sequence[Any]) -> None:
         marks = self.tools.marks()

@@ -19,6 +19,7 @@ from .editor import Editor
 from .gathering import all_work, root_of
 from .layers import outcomes_on
 from .picking import object_at
+from .session import Message
 from .tools import SeedTools
 from .viewer_link import ViewerLink
 from .views.dock import Dock
@@ -66,7 +67,9 @@ class Workbench(Dock):
         table.chosen.connect(self._on_chosen)
         table.objects.renamed.connect(self._on_renamed)
         self.objects.quantity.changed.connect(session.plot_quantity)
-        self.objects.column_changed.connect(session.tabulate)
+        self.objects.column_changed.connect(
+            lambda name, colours: session.tabulate(name, colours, self._message())
+        )
         self.objects.wanted_changed.connect(self._on_wanted)
         self.objects.apply_requested.connect(session.apply_to)
         self.measure.table_requested.connect(self._save_table)
@@ -123,9 +126,15 @@ class Workbench(Dock):
         if outcome is not None and outcome.rows.count:
             self.autosave.keep(all_work(self._viewer.layers, outcome), replaces)
 
+    def _message(self) -> Message:
+        """That on show. A change of the display leaves it, or the tabs would move under the mouse."""
+        return self.controls.message.text(), self.controls.is_warning
+
     def _tell(self, text: str, is_warning: bool) -> None:
         failure = self.autosave.failure
-        self.controls.tell(f"{text} {failure}".strip(), is_warning or bool(failure))
+        self.controls.tell(
+            f"{text.removesuffix(failure).strip()} {failure}".strip(), is_warning or bool(failure)
+        )
 
     def _frame_on_show(self) -> int | None:
         source = self.tools.source
@@ -195,7 +204,7 @@ class Workbench(Dock):
 
     def _on_wanted(self) -> None:
         self.session.wanted = self.objects.wanted()
-        self.session.refresh()
+        self.session.refresh(self._message())
 
     @reported
     def _save_plot(self, plot: Plot, suffix: str) -> None:

@@ -38,6 +38,7 @@ class MovieFrames:
         self._panels = [Frames(stack, recording.time_axis, recording.channel_axis) for stack in stacks]
         self._objects = {} if isinstance(first, Stabilization) else objects
         self._recording, self._names, frames = recording, names, self._panels[0]
+        self._named = sum(bool(names[index]) for index in self._objects) if names else 0
         self.count, self._is_flat = frames.count, frames.ndim == 1
         self._is_turned = self._is_flat and frames.time_axis > frames.spatial_axes[0]
         self._places = {i: positions_on_data(item, recording) for i, item in self._objects.items()}
@@ -122,9 +123,10 @@ class MovieFrames:
                 pen.line(self._on_picture(contour + corner), colour, 2)
         else:
             pen.ellipse((x - 5, y - 5, x + 5, y + 5), outline=colour, width=2)
-        if len(self._objects) <= _MOST_LABELS:
+        name = self._names[index] if self._names else ""
+        if len(self._objects) <= _MOST_LABELS or (name and self._named <= _MOST_LABELS):
             away = 6 + (0 if self._is_flat or not item.radius else 0.8 * item.radius[-1] * self._zoom[-1])
-            label = printable((self._names[index] if self._names else "") or str(index + 1))
+            label = printable(name or str(index + 1))
             self._write(pen, (x + away, y - away), label, "ls", colour)
 
     def _draw_scale_bar(self, pen: ImageDraw.ImageDraw) -> None:

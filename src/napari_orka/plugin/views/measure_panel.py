@@ -56,6 +56,7 @@ class MeasurePanel(QWidget):
             action.triggered.connect(lambda _, name=name: self._request(name))
         menu.addActions([*self.plot.actions(), *self.tables.values()])
         self.save.setMenu(menu)
+        self.drift.native.setMinimumContentsLength(13)
         self._inputs = column(row(self.question, self.drift), row(note("Frames"), self.frames))
         column(self._inputs, self.text, self.plot, self.save, parent=self)
         self.runner, self._timer = Runner(self), QTimer(self)

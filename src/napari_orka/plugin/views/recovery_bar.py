@@ -28,7 +28,7 @@ class RecoveryBar(QWidget):
         column(self.text, row(self.restore, self.discard, self.later), parent=self)
         self.restore.clicked.connect(lambda: self.restore_requested.emit(self._files[0]))
         self.discard.clicked.connect(self._discard)
-        self.later.clicked.connect(self.hide)
+        self.later.clicked.connect(lambda: self.pass_over(self._files[0]))
         self._show_next()
 
     def pass_over(self, file: Path) -> None:
