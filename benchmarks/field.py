@@ -51,6 +51,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "key-frames": {"KEY_FRAMES": 1},
     "motion": {"MOTION_MODELS": P.MOTION_MODELS[-1:]},
     "neighbours": {"NEIGHBOUR_LEAD": NEVER},
+    "checkpoints": {"CHECKPOINT": (int(NEVER), 0), "STRANDED": -1.0},
     "resuming": {"RESUME_MATCH": (NEVER, NEVER)},
 }
 """What each changes: parameters in capitals, settings of `track`, or the refinement itself."""

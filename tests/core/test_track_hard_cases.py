@@ -17,6 +17,7 @@ from scenes import (
     misses,
     mottle,
     noisy,
+    offsets,
     scaled,
     squared_distance,
     sway,
@@ -171,3 +172,41 @@ def test_a_dividing_cell_is_followed_within_its_family(frame, seed):
 def test_a_line_that_fades_and_quickly_brightens_again(seed):
     path, gains = line(90, 20, 70), np.interp(np.arange(90), (20, 55, 60, 66), (1, 0.04, 0.04, 0.8))
     assert_follows(follow(noisy(scaled(blob((96,), path), gains), 0.005, seed), click(path, 5)), path, 0.2)
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("likeness", [0, 0.7])
+def test_a_figure_is_taken_up_again_behind_a_board_that_the_model_has_learned(likeness, seed):
+    shape, path, post = (90, 170), line(70, (45, 25), (45, 145)), line(70, (45, 78), (45, 78))
+    ground = 120 + 12 * weave(shape, line(70, (0, 0), (6, 9)), (9, 30), seed)
+    data = np.where(squared_distance(shape, path) < 11**2, 70 + 28 * weave(shape, path, (7, 14), 3), ground)
+    like, unlike = weave(shape, post - (0, 9), (7, 14), 3), weave(shape, post, (7, 14), 4)
+    y, x = np.abs(offsets(shape, post))
+    data = np.where(
+        (y < 12) & (x < 20), 70 + 28 * (likeness * like + (1 - likeness**2) ** 0.5 * unlike), data
+    )
+    found = follow(noisy(data, 3, seed), click(path, 0), radius=11)
+    assert_follows(found, path, 1.5, np.abs(path - post)[:, 1] > 36, worst=4)
+
+
+@SEVERAL_SEEDS
+def test_a_cell_that_fades_away_does_not_coast_onto_one_that_was_always_there(seed):
+    shape, path, other = (70, 190), line(40, (35, 20), (35, 176)), line(40, (35, 132), (36, 134))
+    cells = scaled(disc(shape, path, 10), 25.0 * (np.arange(40) < 14)) + 70 * disc(shape, other, 10)
+    found = follow(counts(20 + cells, seed), click(path, 2))
+    assert_follows(found, path, 0.7, slice(14))
+    assert not found.visible[15:].any()
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("hides", [True, False])
+def test_a_figure_that_stops_is_seen_unless_a_board_hides_it(hides, seed):
+    shape, post = (90, 170), line(110, (45, 118), (45, 118))
+    path = line(110, (45, 20), (45, 260)).clip(max=post)
+    ground = 120 + 12 * weave(shape, 0 * post, (9, 30), seed)
+    data = np.where(squared_distance(shape, path) < 11**2, 70 + 28 * weave(shape, path, (7, 14), 3), ground)
+    y, x = np.abs(offsets(shape, post))
+    data = np.where((y < 12) & (x < 20) & hides, 70 + 28 * weave(shape, post, (7, 14), 4), data)
+    found = follow(noisy(data, 3, seed), click(path, 0), radius=11)
+    assert_follows(found, path, 1.5, slice(30 if hides else None), worst=4)
+    assert not (hides and found.visible[64:].any())

@@ -16,6 +16,7 @@ from scenes import (
     mottle,
     noisy,
     offsets,
+    rod,
     scaled,
     squared_distance,
     sway,
@@ -23,8 +24,12 @@ from scenes import (
 )
 
 from napari_orka import InputError, track
+from napari_orka.core.base.frames import Frames
+from napari_orka.core.base.progress import SILENT
 from napari_orka.core.base.settings import Settings
+from napari_orka.core.image.reader import Reader
 from napari_orka.core.run import run
+from napari_orka.core.tracking.detect import Detector
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -100,6 +105,35 @@ def test_each_object_has_its_own_size_and_touching_ones_are_parted():
         )
     assert result.tracks.shape == (32, 4)
     np.testing.assert_array_equal(result.tracks[16:], np.c_[np.full(16, 2), np.arange(16), found.positions])
+
+
+@SEVERAL_SEEDS
+def test_an_unclicked_neighbour_that_comes_to_touch_stays_out_of_the_outline(seed):
+    other = COURSE + np.linspace((0, 38), (0, 25), 16).clip(max=32)
+    data = counts(20 + 70 * np.maximum(disc(FIELD, COURSE, 14), disc(FIELD, other, 14)), seed)
+    result = track(data, seeds=[click(COURSE, 0)])
+    assert overlaps(np.asarray(result.labels) == 1, squared_distance(FIELD, COURSE) < 14**2).min() > 0.82
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("radius", [None, 26])
+def test_a_cell_that_has_only_a_rim_is_outlined_along_it(radius, seed):
+    shape, path = (230, 240), sway(12, (115, 120), (8, 10))
+    y, x = offsets(shape, path)
+    beyond = np.hypot(y, x) - 26 - 7 * np.cos(2 * np.arctan2(y, x) + 1) - 3 * np.sin(3 * np.arctan2(y, x))
+    rim = 20 * beyond * np.exp(-(beyond**2) / 6)
+    grains = 7 * np.where(beyond < 0, weave(shape, path, (5, 12), seed), mottle(shape, 1.5, seed))
+    result = track(noisy(120 + rim + grains, 2, seed), seeds=[click(path, 4)], radius=radius)
+    assert overlaps(np.asarray(result.labels) == 1, beyond < 0).min() > 0.8
+
+
+@SEVERAL_SEEDS
+def test_a_thin_object_is_found_in_a_round_box_at_any_angle(seed):
+    data = noisy(200 - 120 * rod(FIELD, COURSE, np.linspace(0, 3, 16), 24, 1.6), 2, seed)
+    detector = Detector(Reader(Frames(data)), Settings(background="none"))
+    for frame in range(16):
+        (target,) = detector.targets([click(COURSE, frame)], np.full(2, 24.0), SILENT)
+        assert target.pose.radius.min() < 8
 
 
 def test_boxes_give_each_object_its_size():

@@ -19,7 +19,7 @@ from napari_orka.core.image.reader import Reader
 from napari_orka.core.image.thinning import despike, thin_out
 from napari_orka.core.image.tiles import TileStore
 from napari_orka.core.image.warp import rotation, warp
-from napari_orka.core.models import motion, odds, template, whitened
+from napari_orka.core.models import contour, motion, odds, template, whitened
 from napari_orka.core.models.cues import BrightnessCue, ColourCue, GradientCue
 from napari_orka.core.models.pose import Pose
 from napari_orka.core.models.smoothness import Smoothness
@@ -326,3 +326,17 @@ def test_a_tube_solved_in_stretches_agrees_with_one_solve(monkeypatch):
     pieces = track(data, 3, seeds=[(0, 40)], mu=20).objects[0]
     np.testing.assert_allclose(pieces.positions, whole.positions, atol=0.04)
     np.testing.assert_allclose(pieces.image, image, atol=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_loop_from_two_laps_is_the_best_of_all_closed_ones(seed):
+    origins, rng = contour._ORIGINS, np.random.default_rng(seed)
+    scores = rng.normal(size=(36, *origins.shape)) - 0.3 * contour._MOVES**2
+    scores -= 0.01 * (np.arange(len(origins))[:, None] - 20) ** 2
+    moves = np.full((36, len(origins), len(origins)), -np.inf)
+    np.maximum.at(moves, (slice(None), np.arange(len(origins))[:, None], origins), scores)
+    totals = moves[0]  # (last ring, first ring)
+    for step in moves[1:]:
+        totals = (step[:, :, None] + totals).max(axis=1)
+    rings = contour.best_loop(scores)
+    assert moves[np.arange(36), rings, np.roll(rings, 1)].sum() == pytest.approx(totals.diagonal().max())

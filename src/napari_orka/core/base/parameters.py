@@ -194,6 +194,12 @@ GOOD_MATCH = 0.75
 PROBATION = (0.9, 24)
 """A match, and frames. After a poor match in a picture, the search looks about until either. Chosen."""
 
+CHECKPOINT = (8, 64)
+"""Frames: between checks by an earlier model that has not learned since, and its greatest age. Chosen."""
+
+STRANDED = 0.2
+"""A share of its absence from the static background. With less, a window holds only that. Chosen."""
+
 SURE_FRAMES = 6
 """Good frames in a row, after which the object is surely found. Chosen."""
 
@@ -239,7 +245,10 @@ FLIP = 0.6
 # The outline
 
 OUTLINE_SAMPLES = (24, 9, 5)
-"""Samples to a radius during the search. The final outline has 1.6 times as many. Chosen."""
+"""Samples to a radius during the search. Chosen."""
+
+FINER_OUTLINE = 1.6
+"""A ratio: how many more samples a rim and the final outline have. Chosen."""
 
 GRID_REACH = 2.2
 """Radii about the object within which its outline may lie. Chosen."""
@@ -256,6 +265,15 @@ RIM_LEVEL = (0.3, 0.2)
 ELLIPSE_PRIOR = 20.0
 """Log-odds per radius that hold an outline to its ellipse where the odds close none. Chosen."""
 
+RIM_PULL = (0.3, 7.0)
+"""Perfect edges per squared log radius: what holds a rim to a guessed size, and to a user's box. Chosen."""
+
+RIM_BEND = 0.006
+"""Perfect edges: the cost of a rim's squared move by one ring. Chosen between 0.001 and 0.05."""
+
+RIM_GRAIN = 1.2
+"""Samples. The σ over which the direction of an edge is taken. Chosen between 0.8 and 2.5."""
+
 NECKS = (0.85, 0.7, 0.55, 0.42, 0.3)
 """Shares of an object's depth at which a neck to a neighbour is looked for. Derived: even steps."""
 
@@ -265,7 +283,7 @@ NECK_DEPTH = 0.08
 WAIST = 0.6
 """A share of the depth of both lobes. At a click, a thinner neck makes them two objects. Chosen."""
 
-SEPARATION = (0.5, 0.75)
+SEPARATION = (0.3, 0.5)
 """How well the histograms part object and surroundings, from no use of the outline to full use. Chosen."""
 
 CLOSED = (0.6, 0.8)
@@ -284,6 +302,9 @@ OUTLINE_GAIN = 0.6
 
 REGION_SCORE = (-6.4, 3.29, 2.59, 1.66, -5.47, -1.77, 2.9)
 """The log-odds that a region is what was clicked: a weight for each of `region.FEATURES`. Fitted."""
+
+PLAIN_FIRST = 2.0
+"""Log-odds by which a region in the data less its background must beat the one in the data itself. Chosen."""
 
 FRAME_SHARE = 0.11
 """Of the frame's size: the radius of a clicked thing that has no outline. Chosen."""

@@ -84,6 +84,10 @@ class BrightnessCue:
         sums = self._sums[0].reshape(4, -1)[:, places]
         return np.sqrt(sums[matching.DATA] / (sums[matching.TEMPLATE] + 1e-30))
 
+    def at_rest(self) -> float:
+        """The best similarity in the last map of the data itself, with the background left in."""
+        return float((matching.similarity(self._sums[0]) * self.covered).max())
+
     def is_reversed(self, crop: Crop) -> bool:
         """Whether the object fits the template clearly better after half a turn."""
         patch, template = middle(crop.cells, self._target.half)[: self._channels], self._templates[0]

@@ -22,12 +22,21 @@ class KeyFrame:
         self._patch = np.ascontiguousarray(middle(crop.cells, target.half)[self._channels])
         self._places = np.ceil(P.GLANCE * target.radius).astype(int) + 1
 
+    def best_match(self, frame: int, pose: Pose, reach: float) -> float:
+        """The similarity of whatever is most like the window, within `reach` radii of `pose`."""
+        sums = self._sums(frame, pose, np.ceil(reach * self._target.radius).astype(int))
+        return float((matching.similarity(sums) * (sums[matching.COVER] >= matching.LEAST_COVER)).max())
+
     def place_in(self, frame: int, pose: Pose) -> np.ndarray | None:
         """Where the window is near `pose`, if it is there unchanged."""
         target = self._target
-        cells = target.crop(frame, pose, self._places + target.half, self._is_plain).cells[self._channels]
-        sums = matching.match(cells, self._patch, target.window)
+        sums = self._sums(frame, pose, self._places)
         index, height, place, _ = maxima(matching.similarity(sums), P.UNCHANGED - 0.1)
         if len(index) != 1 or height[0] < P.UNCHANGED or sums[matching.COVER].flat[index[0]] < P.UNCHANGED:
             return None
         return np.asarray(pose.centre + pose.axes @ ((place[0] - self._places) / target.radius))
+
+    def _sums(self, frame: int, pose: Pose, places: np.ndarray) -> np.ndarray:
+        target = self._target
+        cells = target.crop(frame, pose, places + target.half, self._is_plain).cells[self._channels]
+        return matching.match(cells, self._patch, target.window)

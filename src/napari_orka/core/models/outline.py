@@ -88,7 +88,9 @@ def outline(
     wide_distance = distance if wide is grid.pose else grid.distance_from(wide)
     at_rim, free, beyond = P.SHAPE_PRIOR
     prior = prior + at_rim * np.minimum(np.maximum(1 - distance, -0.5), 0.5)
-    return segment(odds + prior + beyond * np.minimum(free - wide_distance, 0), contrast, distance), odds
+    evidence = odds + prior
+    within = evidence + beyond * np.minimum(free - wide_distance, 0) > 0
+    return segment(within, evidence > 0, contrast, distance), odds
 
 
 def closedness(mask: np.ndarray, odds: np.ndarray) -> float:
@@ -123,20 +125,30 @@ def _contrast(values: np.ndarray, distance: np.ndarray) -> np.ndarray:
     return smooth(contrast, P.OUTLINE_BLUR)
 
 
-def segment(evidence: np.ndarray, contrast: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    """The samples of one object. `evidence` is positive on objects, and `distance` below 1 on this one.
+def segment(
+    within: np.ndarray, objects: np.ndarray, contrast: np.ndarray, distance: np.ndarray
+) -> np.ndarray:
+    """The samples of one object, out of those of all `objects` that are `within` its reach.
 
     Holes belong to the object. What hangs on it by a neck and has its middle elsewhere is a neighbour.
     """
-    parts, count = components(evidence > 0)
+    parts, count = components(within)
     votes = np.bincount(parts[distance < 1], 1 - distance[distance < 1], count + 1)
     if not votes[1:].any():
-        return np.zeros(evidence.shape, bool)
-    mask = parts == 1 + votes[1:].argmax()
-    box = ndimage.find_objects(mask.view(np.uint8), 1)[0]
-    filled = components(~padded(mask[box]))[0] != 1 if mask.ndim > 1 else padded(mask[box])
-    mask[box] = unpadded(_without_neighbours(filled, padded(contrast[box]), padded(distance[box])))
+        return np.zeros(within.shape, bool)
+    mask = _filled(parts == 1 + votes[1:].argmax())
+    if distance[mask].max() < 1.1:
+        return mask
+    # A neighbour is judged whole. Cut off at the object's reach, it would pass for a bulge.
+    parts = components(objects | mask)[0]
+    whole = _filled(parts == parts.flat[mask.argmax()])
+    box = ndimage.find_objects(whole.view(np.uint8), 1)[0]
+    mask[box] &= unpadded(_without_neighbours(*(padded(one[box]) for one in (whole, contrast, distance))))
     return mask
+
+
+def _filled(mask: np.ndarray) -> np.ndarray:
+    return unpadded(components(~padded(mask))[0] != 1) if mask.ndim > 1 else mask
 
 
 def own_lobe(mask: np.ndarray, distance: np.ndarray) -> np.ndarray:
@@ -159,8 +171,6 @@ def _second_hill(depth: np.ndarray) -> float:
 
 
 def _without_neighbours(mask: np.ndarray, contrast: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    if distance[mask].max() < 1.1:
-        return mask
     # A neck is where the outline narrows, or the object fades.
     fading = contrast.clip(0.05, 1.2)
     # Smoothed, or the steps of a slanted rim would be necks.

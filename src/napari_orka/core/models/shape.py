@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base import parameters as P
 from ..image.filters import ramp
+from .contour import along_edges
 from .cues import ColourCue
 from .outline import Grid, closedness, outline
 from .pose import Pose, aligned_crop
@@ -22,9 +23,12 @@ class Shape:
 
     def fitted(self, frame: int, pose: Pose) -> tuple[Pose, float]:
         """The new pose, and how far it was taken from the outline, from 0 to 1."""
+        target = self._target
+        if target.rimmed:
+            return self._centred_in_rim(frame, pose), 0.0
         if not (weight := ramp(self._colour.separation, *P.SEPARATION)):
             return pose, 0.0
-        target, grid = self._target, Grid.about(pose, P.OUTLINE_SAMPLES[len(pose.radius) - 1])
+        grid = Grid.about(pose, P.OUTLINE_SAMPLES[len(pose.radius) - 1])
         axes = np.diag(grid.spacing)
         values = aligned_crop(target.reader, frame, pose.centre, axes, grid.size, target.background)
         mask, odds = outline(self._colour.odds(values), values[: target.reader.channels], grid)
@@ -39,6 +43,14 @@ class Shape:
         weight *= 1 - ramp(2 * math.log(other.size / self._usual_size), *P.SWELL)
         self._usual_size *= (other.size / self._usual_size) ** P.QUICK_RATE
         return _towards(pose, other, weight), weight
+
+    def _centred_in_rim(self, frame: int, pose: Pose) -> Pose:
+        """The size stays: a rim is open in places, and the pose would grow out through those."""
+        grid = Grid.about(pose, P.FINER_OUTLINE * P.OUTLINE_SAMPLES[1])
+        values = aligned_crop(self._target.reader, frame, pose.centre, np.diag(grid.spacing), grid.size)
+        mask = along_edges(values, grid, P.RIM_PULL[0]) & ~np.isnan(values[0])
+        centre = grid.ellipse_of(mask).centre if mask.any() else pose.centre
+        return pose.at(pose.centre + P.OUTLINE_GAIN / 2 * (centre - pose.centre))
 
 
 def _towards(pose: Pose, other: Pose, weight: float) -> Pose:

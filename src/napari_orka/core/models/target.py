@@ -40,6 +40,8 @@ class Target:
     """How much wider than usual its window is: a wavelet is known by its side lobes."""
     boxed: bool = False
     """Whether the user's box says more about its size than any outline does."""
+    rimmed: bool = False
+    """Whether neither a box nor the odds gave it a size, so that only its rim can."""
     studied: tuple[np.ndarray, int] | None = None
     """For a faint object, its mean over the frames of a first search, and their number."""
 

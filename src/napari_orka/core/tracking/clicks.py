@@ -15,7 +15,8 @@ from ..models.target import Target
 from .confidence import beyond_noise, confidence
 from .constraints import Constraints
 from .detect import NEAR, Detector, restudied
-from .follow import Search
+from .follow import follow
+from .search import Search
 from .tracklet import Tracklet
 
 _CLICK_PRECISION = 2.5
@@ -71,7 +72,7 @@ def join_clicks(
     done = np.cumsum([0] + [abs(stop - clicks[index]) + 1 for index, stop in legs])
     searches = [Search(target, constraints, others) for target in targets]
     path, after, *inner = (
-        searches[index].path_to(stop, reporter.part(done[leg] / done[-1], done[leg + 1] / done[-1]))
+        follow(searches[index], stop, reporter.part(done[leg] / done[-1], done[leg + 1] / done[-1]))
         for leg, (index, stop) in enumerate(legs)
     )
     for (start, stop), forward, backward in zip(

@@ -61,10 +61,12 @@ class Detector:
         targets = []
         for index, start in enumerate(starts):
             reporter.report(1)
-            options = [_target(reader, None, *start, settings) if index else (plain, score)]
+            chosen = _target(reader, None, *start, settings) if index else (plain, score)
             if background is not None:
-                options.append(_target(reader, background, *start, settings))
-            targets.append(max(options, key=lambda option: option[1]))
+                other = _target(reader, background, *start, settings)
+                # Less the background, anything that changes stands out: a neighbour, or a grain in a cell.
+                chosen = other if other[1] > chosen[1] + P.PLAIN_FIRST * chosen[0].textured else chosen
+            targets.append(chosen)
         # Clicks on one object agree on its kind, and a spot has one size.
         best = max(targets, key=lambda option: option[1])[0]
         return tuple(
@@ -105,10 +107,9 @@ def _target(
     region = None
     if radius is not None:
         box = Pose(click, radius)
-        found = (
-            grown(reader, background, frame, Pose(click, np.maximum(radius * share, 1)))
-            for share in (1, 0.5, 0.3)
-        )
+        # Only a start that lies mostly on the object finds it, and a thin one fills little of its box.
+        shares = 2 ** (-np.arange(6) / 2)
+        found = (grown(reader, background, frame, Pose(click, np.maximum(radius * one, 1))) for one in shares)
         region = max(
             (one for one in found if one and _fills(one, box)), key=lambda one: one.pose.size, default=None
         )
@@ -129,9 +130,8 @@ def _target(
                 np.maximum(P.FRAME_SHARE * math.prod(reader.shape) ** (1 / reader.ndim), 1)
                 * np.ones(reader.ndim),
             )
-        target = Target(
-            reader, background, frame, pose, resolved=True, boxed=radius is not None and pose is box
-        )
+        boxed, rimmed = radius is not None and pose is box, radius is None and not score and reader.ndim == 2
+        target = Target(reader, background, frame, pose, resolved=True, boxed=boxed, rimmed=rimmed)
         if (
             pose.radius.max() >= P.RESOLVED_RADIUS
             and min(reader.shape[-2:]) > P.RESOLVED_RADIUS

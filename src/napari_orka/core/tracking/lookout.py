@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base import parameters as P
+from ..models.key_frame import KeyFrame
 from ..models.likelihood import Likelihood
 from ..models.observations import Observations
 from ..models.pose import Pose
@@ -23,8 +24,7 @@ class Lookout:
     def __init__(self, target: Target, likelihood: Likelihood, beam: Beam) -> None:
         self._target, self._likelihood, self._beam = target, likelihood, beam
         self._shape = np.array(target.reader.shape)
-        around = self._around(target.frame, target.pose, self._wide_reach(target.pose))
-        self.neighbours = Neighbours(around, target.pose)
+        self.neighbours = Neighbours(self.far_about(target.frame, target.pose), target.pose)
         self.sure_pose, self._sure_frame, self._sure_place = target.pose, target.frame, target.pose.centre
         self._since_sure = self._outlined = 0.0
         self._good_frames, self._poor_frames = P.SURE_FRAMES, 0
@@ -82,11 +82,18 @@ class Lookout:
             rival = (
                 match if is_too_far and self._beam.has_left(there)[0] else self._double(frame, there, reach)
             )
-            if rival < P.LOOK_ALIKE * match:
+            if rival < P.LOOK_ALIKE * match and not self._was_there(frame, there):
                 found[index] = True
                 break
             self.neighbours.note_rival(rival)
         return found
+
+    def known_others(self, frame: int, pose: Pose, seen: Observations, wanted: np.ndarray) -> np.ndarray:
+        """Which of the `wanted` observations a hidden object must not be resumed on."""
+        known = np.zeros(len(wanted), bool)
+        for index in np.flatnonzero(wanted & (seen.match > 0.5)) if self._beam.missed[0] else ():
+            known[index] = self._was_there(frame, Pose(seen.place[index], pose.radius, seen.angle[index]))
+        return known
 
     def learn(self, frame: int, pose: Pose, seen: Observations, index: int) -> None:
         """The best hypothesis has taken an observation, where the object has `pose`."""
@@ -102,6 +109,9 @@ class Lookout:
         self._good_frames, self._since_sure = self._good_frames + 1, self._since_sure + gap
         if self._good_frames > P.SURE_FRAMES:
             self._note_sure(frame, pose, pose.centre)
+
+    def far_about(self, frame: int, pose: Pose) -> Observations:
+        return self._around(frame, pose, self._wide_reach(pose))
 
     def _note_sure(self, frame: int, pose: Pose, place: np.ndarray) -> None:
         # The border leaves a sliver of an object that crosses it, and a sliver matches anything.
@@ -153,6 +163,18 @@ class Lookout:
         stayed &= pose.in_radii(now.place - pose.centre) > 1
         is_other = pose.in_radii(before.place - self._sure_place) > P.APART
         return float(before.match[is_other & ~stayed.any(axis=1)].max(initial=0))
+
+    def _was_there(self, frame: int, pose: Pose) -> bool:
+        """Whether the thing at `pose` was there already on the last sure frame, judged by its own looks.
+
+        A neighbour that has changed, or that the model has come to resemble, did not match the object then.
+        """
+        target = self._target
+        if not target.textured or pose.in_radii(pose.centre - self._sure_place) < 2 * P.APART:
+            return False
+        window = KeyFrame(target, target.crop(frame, pose, target.half, plain=True), is_moving=False)
+        there, own = (window.best_match(self._sure_frame, one, 1) for one in (pose, self.sure_pose))
+        return there > max(own - 0.05, P.RESUME_MATCH[0])
 
     def _around(self, frame: int, pose: Pose, reach: np.ndarray) -> Observations:
         return self._likelihood.observe(frame, pose, reach) or Observations.none(len(reach))

@@ -13,14 +13,16 @@ from ..base.progress import Reporter
 from ..image.background import Background
 from ..image.filters import smooth
 from ..image.warp import warp
+from ..models.contour import along_edges
 from ..models.outline import Grid, outline
-from ..models.pose import aligned_crop
+from ..models.pose import Pose, aligned_crop
 from ..models.target import Target
 from ..orka.appearance import solve_appearance
 from .constraints import Constraints
 from .tracklet import Tracklet
 
 _SPOT_FRAMES = 256
+_HARDLY = 0.05
 
 
 def outlines(
@@ -31,9 +33,9 @@ def outlines(
     constraints: Constraints,
     reporter: Reporter,
 ) -> Outlines:
-    """`path` follows the object's centre. Where the odds do not close an outline, it tends to the ellipse."""
+    """`path` follows the object's centre. Where the odds close no outline, it runs along edges."""
     reader, frames, masks = target.reader, np.flatnonzero(path.seen), {}
-    samples = 1.6 * P.OUTLINE_SAMPLES[reader.ndim - 1]
+    samples = P.FINER_OUTLINE * P.OUTLINE_SAMPLES[reader.ndim - 1]
     sure = (
         ndimage.uniform_filter1d(path.outlined[frames], 15)
         if target.resolved and len(frames)
@@ -65,17 +67,25 @@ def outlines(
                 solve_appearance(pictures, constraints.mu, np.diff(constraints.clock[part])),
             )
         for row, (frame, grid, values) in enumerate(zip(part, grids, pictures, strict=True)):
-            inside = grid.distance < (0.9 if target.resolved else 0.7)
-            prior = P.ELLIPSE_PRIOR * (1 - min(2 * sure[start + row], 1)) * (1 - grid.distance)
-            for other in others:
-                if other.seen[frame] and grid.pose.in_radii(other.positions[frame] - grid.pose.centre) > 0.5:
-                    prior = prior - 20 * (grid.distance_from(other.pose(frame)) < grid.distance)
-            odds = grid.odds(values)
-            mask = outline(odds, values, grid, prior)[0]
-            if mask.sum() < 0.2 * (inside & ~np.isnan(values[0])).sum() or not mask.any():
-                mask = grid.distance <= 1
+            beside = [other.pose(frame) for other in others if other.seen[frame]]
+            mask = _mask(target, values, grid, sure[start + row], beside)
             masks[frame] = _in_pixels(mask, grid, reader.shape)
     return Outlines.of(reader.count, reader.ndim, masks)
+
+
+def _mask(target: Target, values: np.ndarray, grid: Grid, sure: float, others: Sequence[Pose]) -> np.ndarray:
+    """`sure` is how far the odds have closed an outline about this frame."""
+    theirs = np.zeros(grid.distance.shape, bool)
+    for other in others:
+        if grid.pose.in_radii(other.centre - grid.pose.centre) > 0.5:
+            theirs |= grid.distance_from(other) < grid.distance
+    if target.textured and sure < _HARDLY:
+        mask = along_edges(values, grid, P.RIM_PULL[target.boxed]) & ~theirs
+    else:
+        prior = P.ELLIPSE_PRIOR * (1 - min(2 * sure, 1)) * (1 - grid.distance) - 20 * theirs
+        mask = outline(grid.odds(values), values, grid, prior)[0]
+    inside = (grid.distance < (0.9 if target.resolved else 0.7)) & ~np.isnan(values[0])
+    return grid.distance <= 1 if mask.sum() < 0.2 * inside.sum() or not mask.any() else mask
 
 
 def ellipses(path: Tracklet, shape: tuple[int, ...]) -> Outlines:

@@ -1,0 +1,169 @@
+"""The search for one object on the coarse grid, one frame at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import parameters as P
+from ..image.filters import ramp
+from ..models.likelihood import Likelihood
+from ..models.observations import Observations
+from ..models.pose import Pose
+from ..models.target import Target
+from .beam import Beam, Choices
+from .constraints import Constraints
+from .lookout import Lookout
+from .tracklet import Tracklet
+
+
+class Step(NamedTuple):
+    """One frame of the search. The last three belong to the hypothesis that was then the best."""
+
+    seen: Observations
+    against_noise: np.ndarray
+    choices: Choices
+    pose: Pose
+    likeness: np.ndarray
+    outlined: float
+
+    @property
+    def is_seen(self) -> bool:
+        return bool(self.choices.taken[0] >= 0)
+
+    @property
+    def is_on_background(self) -> bool:
+        """Whether a window that moved at the click now holds nothing but the static background."""
+        return bool(self.likeness[1] < P.STRANDED)
+
+    def far_from(self, row: int) -> np.ndarray:
+        """Which observations are more than a radius from the one that a hypothesis took."""
+        return np.asarray(self.pose.in_radii(self.seen.place - self.seen.place[self.choices.taken[row]]) > 1)
+
+    def margin(self, row: int) -> float:
+        """A hypothesis's lead over the best one that has the object elsewhere."""
+        taken, score = self.choices.taken, self.choices.score
+        return float(score[row] - score[(taken < 0) | self.far_from(row)[taken]].max(initial=-P.BEAM[1]))
+
+
+class Search:
+    """All hypotheses are scored by one appearance model, which learns from the best of them."""
+
+    def __init__(self, target: Target, constraints: Constraints, others: Sequence[Tracklet]) -> None:
+        """`others` are objects that lay claim to the data too."""
+        self.target, self._pose, self._gaps = target, target.pose, constraints.gaps
+        self._likelihood = Likelihood(target, constraints.template_rate)
+        surprise = P.JERK if target.textured else P.RARE
+        self._beam = Beam(target.pose, constraints.max_shift, target.reader.shape, surprise)
+        self._lookout = Lookout(target, self._likelihood, self._beam)
+        claims = [np.where(other.seen[:, None], other.positions, 1e9) for other in others]
+        self._claims = np.stack(claims, axis=1) if claims else None
+        self._crowding = self._spin = 0.0
+        self._key: Step | None = None
+        """The last key frame, while it leaves no doubt about the object."""
+        self._since_key, self._learns = 0, True
+
+    def copy(self, learns: bool = True) -> Search:
+        shared = self.target, self._gaps, self._claims
+        other = deepcopy(self, {id(one): one for one in shared})
+        other._learns = learns
+        return other
+
+    def match_of(self, frame: int, step: Step) -> float:
+        """How well what a later search has taken matches this one's model."""
+        seen = self._likelihood.observe(frame, step.pose, np.full(2, P.GLANCE)) if step.is_seen else None
+        if seen is None:
+            return 0.0
+        # An object that has come to rest is part of the background, and only its plain picture knows it.
+        resting = self._likelihood.brightness.at_rest() if step.likeness[1] < 1 else 0.0
+        return float(seen.match.max(initial=resting))
+
+    def far_about(self, frame: int, place: np.ndarray) -> Observations:
+        return self._lookout.far_about(frame, self._pose.at(place))
+
+    def advance(self, frame: int, direction: int) -> Step:
+        gap = float(self._gaps[frame - (direction > 0)])
+        self._beam.predict(gap, self._pose)
+        self._since_key += 1
+        may_shift = self._learns and self._since_key < P.KEY_FRAMES
+        if self._key and may_shift and (step := self._shifted(frame, gap, self._key)):
+            return step
+        before, self._since_key = self._pose, 0
+        step = self._judged(frame, gap)
+        is_steady = abs(math.log(step.pose.size / before.size)) < P.STEADY
+        self._key = step if is_steady and self._leaves_no_doubt(step) else None
+        return step
+
+    def _shifted(self, frame: int, gap: float, key: Step) -> Step | None:
+        """The key frame's step over again, if the object has only moved since."""
+        window, beam, taken = self._likelihood.key_frame, self._beam, key.choices.taken[0]
+        place = window.place_in(frame, self._pose.at(beam.expected[0])) if window else None
+        if place is None or not beam.keep_best(place, key.seen.variance[taken]):
+            return None
+        self._pose = self._pose.at(place)
+        self._lookout.unchanged(frame, gap, self._pose)
+        choices = Choices(np.zeros(1, int), *(column[:1] for column in key.choices[1:]))
+        return key._replace(choices=choices, pose=self._pose)
+
+    def _leaves_no_doubt(self, step: Step) -> bool:
+        taken = step.choices.taken[0]
+        if taken < 0 or not self.target.textured or self._claims is not None:
+            return False
+        is_usual = step.seen.match[taken] > max(P.UNCHANGED, step.seen.match[step.far_from(0)].max(initial=0))
+        return bool(is_usual and step.margin(0) > P.USUAL_EVIDENCE)
+
+    def _judged(self, frame: int, gap: float) -> Step:
+        beam, likelihood, lookout = self._beam, self._likelihood, self._lookout
+        # The last frames before an object vanishes spoil its pose.
+        before = lookout.sure_pose if beam.missed[0] > 2 else self._pose
+        pose = self._pose = replace(before, angle=before.angle + self._spin * (beam.missed[0] == 0))
+        found = lookout.observe(frame, gap, pose)
+        seen = found or Observations.none(len(pose.radius))
+
+        # The object must be told from other structure and from noise; whichever is harder counts.
+        against_noise = likelihood.against_noise(seen.snr)
+        chances = math.log(beam.clutter_cell(pose) / math.prod(2 * pose.radius))
+        evidence = np.minimum(likelihood.evidence(seen.match), against_noise - chances)
+        shared, crowding = self._shared(frame, seen), self._crowded(seen)
+        evidence -= P.SHARED_LOSS * shared * evidence.clip(0)
+        spread = np.minimum(P.CROWDING[0] * crowding + 0.15 * shared, 0.25)
+        seen = seen._replace(variance=seen.variance + spread[:, None] * pose.extent**2)
+
+        inside = beam.inside(seen, pose)
+        allowed = inside & ~lookout.neighbours.advance(seen, pose, beam)
+        allowed &= ~lookout.known_others(frame, pose, seen, allowed.any(axis=0))
+        allowed |= lookout.recognised(frame, pose, seen, inside[0])
+        choices = beam.advance(pose, seen, np.where(allowed, evidence, -np.inf), blank=found is None)
+
+        if (taken := int(choices.taken[0])) >= 0:
+            self._crowding = crowding[taken]
+            is_spot = not self.target.resolved
+            alone = (1 - shared[taken]) / (1 + is_spot * (self._crowding / P.CROWDING[2]) ** 2)
+            self._pose = (
+                likelihood.learn(frame, pose, seen, taken, alone)
+                if self._learns
+                else pose.at(seen.place[taken])
+            )
+            turn = (self._pose.angle - before.angle + math.pi / 2) % math.pi - math.pi / 2
+            # A turn that matches poorly is a guess, and carrying it on would spin the window off the object.
+            borne_out = max(likelihood.outlined, ramp(seen.match[taken], P.GOOD_MATCH, 1))
+            self._spin += P.QUICK_RATE * (borne_out * min(max(turn, -0.3), 0.3) - 1.5 * self._spin)
+            lookout.learn(frame, self._pose, seen, taken)
+            beam.widen(self._pose, likelihood.trust(seen.match[taken]))
+        return Step(seen, against_noise, choices, self._pose, likelihood.likeness, likelihood.outlined)
+
+    def _shared(self, frame: int, seen: Observations) -> np.ndarray:
+        """How far another tracked object lays claim to each observation, from 0 to 1."""
+        if self._claims is None:
+            return np.zeros(len(seen.match))
+        return np.exp(-(self._pose.in_radii(seen.place[:, None] - self._claims[frame]).min(axis=1) ** 2))
+
+    def _crowded(self, seen: Observations) -> np.ndarray:
+        """A poor match, now or lately, is a sign of something else in the window, which pulls at the peak."""
+        excess = 0.95 - seen.match - 0.7 / max(self._likelihood.brightness.strength, 1)
+        return np.maximum(excess, P.CROWDING[1] * self._crowding) * (not self.target.textured)
