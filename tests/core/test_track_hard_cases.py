@@ -210,3 +210,13 @@ def test_a_figure_that_stops_is_seen_unless_a_board_hides_it(hides, seed):
     found = follow(noisy(data, 3, seed), click(path, 0), radius=11)
     assert_follows(found, path, 1.5, slice(30 if hides else None), worst=4)
     assert not (hides and found.visible[64:].any())
+
+
+@SEVERAL_SEEDS
+def test_a_fast_spot_is_not_left_for_a_fainter_one_beside_its_click(seed):
+    shape, path = (150, 300), line(13, (30, 20), (120, 280))
+    faint = scaled(blob(shape, line(13, path[6] + 2, path[6] + 2), 2.5), np.arange(13) != 6)
+    found = follow(
+        counts(60 + 20 * faint + 90 * blob(shape, path, 2.5), seed), click(path, 6), background="none"
+    )
+    assert_follows(found, path, 0.4)

@@ -112,7 +112,7 @@ FAINTEST = 0.4
 """A share of its usual strength, below which a bright spot counts as gone. Chosen."""
 
 CLEAR_SNR = 8.0
-"""The signal-to-noise ratio from which a wavelet's neighbours are a cue too. Chosen."""
+"""The signal-to-noise ratio from which a wavelet's neighbours count, and a first step may be far. Chosen."""
 
 FAINT_ODDS = 15.0
 """Log-odds against noise per frame. Below this the search is repeated with a mean template. Chosen."""
@@ -184,6 +184,9 @@ COAST_FRAMES = 15
 
 GATE_MARGIN = 1.5
 """A ratio: the measured gate over the radius or over the largest recent step, whichever is more. Chosen."""
+
+GATE_DOUBT = 0.25
+"""The probability that the first step leaves the guessed gate; it falls so with each step. Chosen."""
 
 MEMORY = 0.99
 """Per frame: what is kept of the largest step, and of the best rival's match. Chosen."""

@@ -89,6 +89,8 @@ class Beam:
         density, highest = motion.densities(self._states, seen.place, seen.variance)
         reachable = np.prod(2 * self.gate * elapsed[:, None] + 1, axis=1, keepdims=True)
         density = (1 - self._surprise) * density + self._surprise / reachable
+        if not self.is_strict and (doubt := P.GATE_DOUBT**self.step) > self._surprise:
+            density += doubt * (~self.inside(seen, pose) & (seen.snr > P.CLEAR_SNR)) / reachable
         # Measured against its own peak, so that a hypothesis gains nothing merely by being easy to predict.
         prior = np.log(density / (highest + 1 / self.clutter_cell(pose)))
         hiding = np.zeros(len(self.score)) if blank else self._hiding(evidence.max(axis=1, initial=0), pose)

@@ -65,7 +65,8 @@ class Detector:
             if background is not None:
                 other = _target(reader, background, *start, settings)
                 # Less the background, anything that changes stands out: a neighbour, or a grain in a cell.
-                chosen = other if other[1] > chosen[1] + P.PLAIN_FIRST * chosen[0].textured else chosen
+                changes = chosen[0].textured and _has_structure(replace(chosen[0], background=background))
+                chosen = other if other[1] > chosen[1] + P.PLAIN_FIRST * changes else chosen
             targets.append(chosen)
         # Clicks on one object agree on its kind, and a spot has one size.
         best = max(targets, key=lambda option: option[1])[0]
