@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from napari.layers import Image
+from napari.layers import Image, Labels
 from PIL import Image as Picture
+from scenes import blob, event, noisy, sway
 
 from napari_orka import analysis, multiresolution_orka, track
 from napari_orka.core import synthetic
 from napari_orka.plugin.outcome import Outcome
+from napari_orka.plugin.outline_layer import _colormap
 from napari_orka.plugin.request import Options
 from napari_orka.plugin.roles import Roles
 from napari_orka.plugin.source import Choice, Source
@@ -98,7 +100,22 @@ def test_the_diffusion_of_drifting_beads_takes_a_few_clicks(user):
 def test_the_published_method_says_where_it_does_not_suit():
     cells, gather = synthetic.microscopy_movie(frames=10, size=64).data, synthetic.seismic_gather().data
     assert "fills the frame" in unsuitability(multiresolution_orka(cells, 3), 1)[0]
-    assert unsuitability(multiresolution_orka(gather, 3), 1) == ()
+    assert "move differently" in unsuitability(multiresolution_orka(gather, 3), 1)[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_published_method_says_nothing_where_it_suits(seed):
+    line = noisy(event(120, sway(60, (60,), (18,), 70)), 0.1, seed)
+    spot = noisy(-blob((40, 48), sway(24, (20, 24), (8, 11)), 3), 0.05, seed)
+    assert [unsuitability(multiresolution_orka(data, 3), 1) for data in (line, spot)] == [(), ()]
+
+
+def test_more_objects_than_16_bits_can_count_are_coloured_by_a_measurement():
+    colours = np.tile([[1.0, 0, 0, 1], [0, 0, 1, 1]], (35_000, 1))
+    layer = Labels(np.array([[0, 1], [69_999, 70_000]], np.int32), colormap=_colormap(colours))
+    np.testing.assert_array_equal(
+        layer.colormap.map(layer.data.ravel()), [np.zeros(4), *colours[[0, -2, -1]]]
+    )
 
 
 def test_the_time_left_is_told_once_it_can_be():

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from napari.utils.colormaps import CyclicLabelColormap
+from napari.utils.colormaps import CyclicLabelColormap, DirectLabelColormap
 from napari.utils.colormaps.standardize_color import transform_color
 
 from ..core.base.lazy import LazyStack
@@ -51,12 +51,20 @@ def _on_layer(source: Source, labels: Any) -> LazyStack:
     return LazyStack(frame, tuple(shape), labels.dtype, roles.follow)
 
 
+def _colormap(colours: np.ndarray) -> Any:
+    """napari's cyclic one is much the quicker, but holds no more colours than 16 bits can count."""
+    if len(colours) < 2**16 - 1:
+        return CyclicLabelColormap(colors=np.vstack([np.zeros(4), colours]))
+    by_label: dict[Any, Any] = dict(enumerate(colours, start=1))
+    return DirectLabelColormap(color_dict=by_label | {None: np.zeros(4)})
+
+
 def _look(source: Source, colouring: Colouring) -> dict[str, Any]:
     """A contour in a movie. It would cover a kymograph's thin line, and napari draws none in 3D."""
     colours = transform_color(list(colouring.shades))[
         slice(None) if colouring.chosen is None else colouring.chosen
     ]
-    options: dict[str, Any] = {"colormap": CyclicLabelColormap(colors=np.vstack([np.zeros(4), colours]))}
+    options: dict[str, Any] = {"colormap": _colormap(colours)}
     if len(source.frame_shape) != 2:
         return options | {"opacity": 0.3}
     return options | {"opacity": 1.0, "contour": 1 + (max(source.frame_shape) >= _THICK_FROM)}

@@ -14,6 +14,7 @@ from ..core.base.results import ObjectPath, Reconstruction, Tracking, table_of
 from ..core.drift.result import Stabilization
 from ..core.editing.doubts import Doubt
 from ..core.editing.lineage import Edit, Lineage
+from ..core.image.reader import spread_frames
 from ..io.writers.levels import changes_of
 from .certainty import SURE_FROM
 from .layers import mark_of
@@ -186,7 +187,7 @@ def doubt_text(outcome: Outcome, doubt: Doubt | None) -> str:
 
 
 def unsuitability(item: Reconstruction, number: int) -> tuple[str, ...]:
-    """Why the method as published does not suit this data. It reads a frame of the object."""
+    """Why the method as published does not suit this data. It reads a few frames of the object."""
     frames = Frames(item.image, item.settings.time_axis)
     values = np.abs(np.nan_to_num(frames.frame(frames.count // 2)))
     if np.median(values) > _FILLS_FRAME * values.max():
@@ -194,12 +195,28 @@ def unsuitability(item: Reconstruction, number: int) -> tuple[str, ...]:
             f"Object {number} fills the frame: the published method took the background for it. It suits an "
             "object on a ground of zero; use “Track objects” for this data.",
         )
+    if (frame := _leaves_its_peak(item, frames)) is not None:
+        return (
+            f"The path of object {number} is off its strongest part on frame {frame}: the published method "
+            "has joined things that move differently. Use “Track objects” to follow one of them.",
+        )
     strayed = [x for x in changes_of(item) if x.remaining > _STRAYED * max(2.0**x.level.level, 1)]
     return tuple(
         f"Level {x.level.level} of object {number} runs {x.remaining:.0f} px from the final path, so the "
         "levels followed different things. Check the path, or use “Track objects”."
         for x in strayed[-1:]
     )
+
+
+def _leaves_its_peak(item: Reconstruction, frames: Frames) -> int | None:
+    """A frame on which the path is off the object's picture, if on another it is on the peak."""
+    chosen, heights = spread_frames(frames.count, 7), []
+    for frame in chosen.tolist():
+        picture = np.nan_to_num(frames.frame(frame)[0])
+        place = np.rint(item.positions[frame]).astype(int) % picture.shape
+        heights.append(picture[*place] / (np.abs(picture).max() or 1))
+    signed = np.sign(max(heights, key=abs)) * np.array(heights)
+    return int(chosen[signed.argmin()]) if signed.max() > 0.8 and signed.min() < 0 else None
 
 
 def sizes_used(outcome: Outcome, index: int) -> str:
