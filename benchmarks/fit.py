@@ -1,21 +1,26 @@
-"""Fit one of the two small models in core/base/parameters.py to suites of labelled recordings.
+"""Fit one of the small models in core/base/parameters.py to suites of labelled recordings.
 
     uv run python benchmarks/fit.py confidence SUITE... [--seed N ...]
     uv run python benchmarks/fit.py region SUITE...
+    uv run python benchmarks/fit.py rows SUITE...
 
 recordings.py describes a suite. Suites count equally, and so do the recordings within one. The table of
 calibration is cross-validated: each recording's frames are judged by a model fitted to the other recordings.
 """
 
 import argparse
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from itertools import chain, pairwise
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from recordings import Trial, recordings
 from scipy import optimize, special
+from scipy.spatial import KDTree
 
+from napari_orka import track_all
 from napari_orka.core.base import parameters as P
 from napari_orka.core.base.progress import SILENT
 from napari_orka.core.image.reader import Reader
@@ -72,10 +77,40 @@ def fit_confidence(shares: dict[Path, float], seeds: list[int]) -> None:
     with ProcessPoolExecutor() as pool:
         jobs = [[pool.submit(samples, folder, seed) for seed in seeds] for folder in shares]
         parts = [np.concatenate([job.result() for job in row]) for row in jobs]
+    report("CONFIDENCE", FEATURES, parts, shares)
+
+
+def row_samples(folder: Path) -> np.ndarray:
+    """For each row of `track_all`: 1, its uncalibrated log-odds, and 1 if it is right.
+
+    It is right if it lies on a labelled object, and the row before it on the same one or on its mother.
+    """
+    arrays = Trial.of(folder, 0).arrays
+    truth, tolerance = arrays["truth"], float(arrays["tolerance"])
+    with mock.patch.object(P, "ROW_CONFIDENCE", (0.0, 1.0)):
+        result = track_all(arrays["data"])
+    table = result.to_dataframe().query("visible == 1")
+    places, found = result.tracks[:, 2:], np.full(len(table), -1)
+    for frame, rows in table.reset_index().groupby("frame").indices.items():
+        if len(present := np.flatnonzero(np.isfinite(truth[:, frame, 0]))):
+            distance, nearest = KDTree(truth[present, frame]).query(places[rows])
+            found[rows] = np.where(distance < tolerance, present[nearest], -1)
+    before, mothers = np.roll(found, 1), arrays.get("parents", np.arange(len(truth)))
+    is_first = table.object.diff().to_numpy() != 0
+    right = (found >= 0) & (is_first | (before == found) | ((before >= 0) & (before == mothers[found])))
+    # Cells near the border are not labelled.
+    margin = 2.5 * tolerance * ("parents" in arrays)
+    judged = ((places >= margin) & (places < np.subtract(arrays["data"].shape[1:], margin))).all(axis=1)
+    odds = special.logit(table.confidence.to_numpy()).clip(-12, 12)
+    return np.c_[np.ones(len(odds)), odds, right][judged]
+
+
+def report(name: str, columns: Sequence[str], parts: list[np.ndarray], shares: dict[Path, float]) -> None:
+    """Fit to the `parts`, one per recording, and print the weights and the table of calibration."""
     sizes = np.array([len(part) for part in parts])
     rows, source = np.concatenate(parts), np.repeat(np.arange(len(parts)), sizes)
     weights = np.array(list(shares.values()))[source] / sizes[source]
-    print("CONFIDENCE =", tuple(fit(rows, weights).round(2).tolist()), "  #", ", ".join(FEATURES))
+    print(name, "=", tuple(fit(rows, weights).round(2).tolist()), "  #", ", ".join(columns))
     if len(parts) > 1:
         stated = np.concatenate(
             [
@@ -176,13 +211,15 @@ def fit_region(shares: dict[Path, float]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("model", choices=["confidence", "region"])
+    parser.add_argument("model", choices=["confidence", "region", "rows"])
     parser.add_argument("suites", nargs="+", type=Path, metavar="SUITE")
     parser.add_argument("--seed", nargs="+", type=int, default=[0, 1, 2])
     args = parser.parse_args()
     shares = {folder: 1 / len(recordings(suite)) for suite in args.suites for folder in recordings(suite)}
     if args.model == "region":
         fit_region(shares)
+    elif args.model == "rows":
+        report("ROW_CONFIDENCE", ("constant", "log-odds"), list(map(row_samples, shares)), shares)
     else:
         fit_confidence(shares, args.seed)
 

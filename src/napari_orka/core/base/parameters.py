@@ -534,6 +534,9 @@ SPLIT_BIAS = 3.0
 BRIEF = 3
 """Frames. A piece that breaks off and lasts no longer is joined again. Chosen between 3 and 8."""
 
+ROW_CONFIDENCE = (-0.17, 0.46)
+"""Log-odds that a row is right: a constant, and a factor on the models' own. Fitted by benchmarks/fit.py."""
+
 SHORTEST_CYCLE = 4
 """Frames from one division to the next of the same cell. Set."""
 

@@ -164,7 +164,7 @@ def _table(
     )
     arrival = np.where(chains.preceding >= 0, chains.sureness[chains.preceding], 1.0)
     arrival[divisions[:, 1:]] = division_sureness[:, None]
-    confidence = ((1.0 if are_given else special.expit(support)) * arrival).clip(VISIBLE, 1)
+    confidence = (arrival if are_given else _calibrated(special.expit(support) * arrival)).clip(VISIBLE, 1)
     outlines = found.outlines or _spot_outlines(found, field, reporter)
     order = np.lexsort((found.frames, numbers))
     radii = (
@@ -184,6 +184,12 @@ def _table(
         parents=parents,
         radii=radii,
     )
+
+
+def _calibrated(probability: np.ndarray) -> np.ndarray:
+    """Platt's scaling. The models take their cues to be independent, and so are too sure."""
+    constant, slope = P.ROW_CONFIDENCE
+    return np.asarray(special.expit(constant + slope * special.logit(probability).clip(-12, 12)))
 
 
 def _spot_outlines(found: Detections, field: Field, reporter: Reporter) -> Outlines:
