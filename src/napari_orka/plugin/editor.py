@@ -159,7 +159,7 @@ class Editor:
         drift = None if steady is None else steady.search
         if outcome is None:
             return Step(marks, None, (), drift)
-        if source is None or outcome.place != (source.layer, False, tuple(source.choice.fixed.items())):
+        if source is None or outcome.place != source.place(is_drift=False):
             return Step(marks, before.search, before.edits, drift)
         return Step(marks, outcome.search, outcome.lineage.edits, drift)
 

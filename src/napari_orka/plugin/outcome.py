@@ -96,12 +96,12 @@ class Outcome:
 
     @property
     def slice_key(self) -> tuple[tuple[int, int], ...]:
-        return tuple(self.source.choice.fixed.items())
+        return self.source.slice_key
 
     @property
     def place(self) -> tuple[Any, ...]:
         """An outcome replaces the one before it in the same place."""
-        return self.source.layer, self.is_drift, self.slice_key
+        return self.source.place(self.is_drift)
 
     @property
     def seeds(self) -> Seeds:

@@ -273,7 +273,7 @@ class Session(QObject):
         """Take this slice's paths away, but not the layers that the user has made their own."""
         self.runner.cancel()
         for kind in ("drawings", "pictures"):
-            self._layers.show(source.layer, (kind, False, tuple(source.choice.fixed.items())), [])
+            self._layers.show(source.layer, (kind, False, source.slice_key), [])
         self._layers.show(source.layer, "selection", [])
         if self.outcome is not None and not self.outcome.is_drift:
             self.set_outcome(None)
@@ -281,7 +281,7 @@ class Session(QObject):
 
     def outcome_on(self, source: Source, is_drift: bool) -> Outcome | None:
         """This slice's latest stabilisation, or its latest tracks."""
-        place = source.layer, is_drift, tuple(source.choice.fixed.items())
+        place = source.place(is_drift)
         outcomes = [self.outcome, *self._layers.outcomes(source.layer)]
         return next((x for x in outcomes if x is not None and x.place == place), None)
 
@@ -298,14 +298,14 @@ class Session(QObject):
             for made, _ in self._layers.of(layer) if is_untouched(layer) else ():
                 self._layers.remove(made)
         for kind in ("drawings", "pictures"):
-            self._layers.show(source.layer, (kind, True, tuple(source.choice.fixed.items())), [])
+            self._layers.show(source.layer, (kind, True, source.slice_key), [])
         if self.outcome is not None and self.outcome.is_drift:
             tracks = self.outcome_on(source, is_drift=False) if has_tracks else None
             self.set_outcome(tracks and tracks.recalibrated())
 
     def _stabilised(self, source: Source) -> list[tuple[Any, Mark]]:
         """The layers of this slice's stabilisation."""
-        place = source.layer, True, tuple(source.choice.fixed.items())
+        place = source.place(is_drift=True)
         return [
             (x, mark)
             for x, mark in self._layers.of(source.layer)

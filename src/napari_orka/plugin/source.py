@@ -56,6 +56,14 @@ class Source:
     arrays: tuple[Any, ...]
     """Each layer's data, to notice when it is replaced."""
 
+    @property
+    def slice_key(self) -> tuple[tuple[int, int], ...]:
+        return tuple(self.choice.fixed.items())
+
+    def place(self, is_drift: bool) -> tuple[Any, ...]:
+        """Where this slice's stabilisation, or its tracks, are kept."""
+        return self.layer, is_drift, self.slice_key
+
     @classmethod
     def of(cls, choice: Choice) -> Source:
         layer, roles, fixed = choice.layer, choice.roles, dict(choice.fixed)

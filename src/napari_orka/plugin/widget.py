@@ -323,7 +323,7 @@ class OrkaWidget(Workbench):
         source, outcome = self.tools.source, self.session.outcome
         if source is None or self._is_turning or self.session.is_occupied:
             return
-        key, is_drift = tuple(source.choice.fixed.items()), self.options.method.value == "stabilize"
+        key, is_drift = source.slice_key, self.options.method.value == "stabilize"
         own = [x for x in self._layers.outcomes(source.layer) if x.slice_key == key]
         suited = [x for x in own if x.is_drift == is_drift]
         if key != (() if outcome is None else outcome.slice_key) or (

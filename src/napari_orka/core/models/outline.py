@@ -14,9 +14,11 @@ from ..base import parameters as P
 from ..image.filters import median_where, scaled_distance, smooth
 from ..image.masks import components, dilated, padded, unpadded
 from ..image.peaks import maxima
+from ..image.reader import Reader
+from ..image.view import Scenery
 from ..image.warp import rotation
 from .odds import Odds, regions
-from .pose import Pose
+from .pose import Pose, aligned_crop
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,10 @@ class Grid:
     def distance(self) -> np.ndarray:
         """Of each sample from the centre, in radii."""
         return self.distance_from(self.pose)
+
+    def crop(self, reader: Reader, frame: int, scenery: Scenery | None = None) -> np.ndarray:
+        """The data on this grid, as `aligned_crop` gives it."""
+        return aligned_crop(reader, frame, self.pose.centre, np.diag(self.spacing), self.size, scenery)
 
     def odds(self, values: np.ndarray) -> np.ndarray:
         """The logarithm of the odds per sample, from this picture alone."""

@@ -13,7 +13,7 @@ from ..image.background import Background
 from ..image.masks import dilated
 from ..image.reader import Reader
 from .outline import Grid, closedness, outline, own_lobe
-from .pose import Pose, aligned_crop
+from .pose import Pose
 
 _ROUNDS = 4
 
@@ -76,9 +76,7 @@ def grown(
     """
     for _ in range(_ROUNDS):
         grid = Grid.about(pose, P.OUTLINE_SAMPLES[reader.ndim - 1])
-        values = aligned_crop(reader, frame, pose.centre, np.diag(grid.spacing), grid.size, background)[
-            -reader.channels :
-        ]
+        values = grid.crop(reader, frame, background)[-reader.channels :]
         whole, odds = outline(grid.odds(values), values, grid)
         if not whole.any():
             return None

@@ -11,7 +11,7 @@ from ..image.filters import ramp
 from .contour import along_edges
 from .cues import ColourCue
 from .outline import Grid, closedness, outline
-from .pose import Pose, aligned_crop
+from .pose import Pose
 from .target import Target
 
 
@@ -29,8 +29,7 @@ class Shape:
         if not (weight := ramp(self._colour.separation, *P.SEPARATION)):
             return pose, 0.0
         grid = Grid.about(pose, P.OUTLINE_SAMPLES[len(pose.radius) - 1])
-        axes = np.diag(grid.spacing)
-        values = aligned_crop(target.reader, frame, pose.centre, axes, grid.size, target.background)
+        values = grid.crop(target.reader, frame, target.background)
         mask, odds = outline(self._colour.odds(values), values[: target.reader.channels], grid)
         closed = closedness(mask, odds)
         expected = np.count_nonzero((grid.distance < 1) & ~np.isnan(values[0])) or 1
@@ -47,7 +46,7 @@ class Shape:
     def _centred_in_rim(self, frame: int, pose: Pose) -> Pose:
         """The size stays: a rim is open in places, and the pose would grow out through those."""
         grid = Grid.about(pose, P.FINER_OUTLINE * P.OUTLINE_SAMPLES[1])
-        values = aligned_crop(self._target.reader, frame, pose.centre, np.diag(grid.spacing), grid.size)
+        values = grid.crop(self._target.reader, frame)
         mask = along_edges(values, grid, P.RIM_PULL[0]) & ~np.isnan(values[0])
         centre = grid.ellipse_of(mask).centre if mask.any() else pose.centre
         return pose.at(pose.centre + P.OUTLINE_GAIN / 2 * (centre - pose.centre))

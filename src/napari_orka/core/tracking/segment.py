@@ -15,7 +15,7 @@ from ..image.filters import smooth
 from ..image.warp import warp
 from ..models.contour import along_edges
 from ..models.outline import Grid, outline
-from ..models.pose import Pose, aligned_crop
+from ..models.pose import Pose
 from ..models.target import Target
 from ..orka.appearance import solve_appearance
 from .constraints import Constraints
@@ -48,14 +48,7 @@ def outlines(
         grids = [Grid.about(path.pose(frame), samples) for frame in part]
         pictures = np.array(
             [
-                aligned_crop(
-                    reader,
-                    frame,
-                    grid.pose.centre,
-                    np.diag(grid.spacing),
-                    grid.size,
-                    None if target.resolved else background,
-                )[-reader.channels :]
+                grid.crop(reader, frame, None if target.resolved else background)[-reader.channels :]
                 for frame, grid in zip(part, grids, strict=True)
             ]
         )
