@@ -1,10 +1,14 @@
 """Track all: the button, the preview, examples, labels, missed objects and the lineage tree."""
 
+from threading import current_thread, main_thread
+
 import numpy as np
+import pandas
 import pytest
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
+from napari_orka.core.lineage import levels
 from napari_orka.plugin.families import family_lines
 from napari_orka.plugin.views import files_panel
 
@@ -136,3 +140,35 @@ def test_noise_gives_no_tracks_and_says_so(user):
 def test_a_mother_lies_between_her_daughters():
     lines = family_lines(np.array([-1, -1, 0, 0, 3, 3, -1, 6]))
     np.testing.assert_array_equal(lines, [0.75, np.nan, 0, 1.5, 1, 2, 3.5, 3.5])
+
+
+def test_an_objects_levels_are_computed_in_a_worker_when_they_are_looked_at(
+    user, family, monkeypatch, tmp_path
+):
+    callers, refine = [], levels.refine
+    monkeypatch.setattr(levels, "refine", lambda *parts: callers.append(current_thread()) or refine(*parts))
+    user.viewer.add_image(family[0], name="m")
+    result, panel = track_all(user), user.widget.levels
+    user.widget.session.select([1])
+    user.wait()
+    assert not callers
+
+    user.widget.tabs.setCurrentWidget(panel)
+    user.wait()
+    assert len(callers) == 1
+    assert callers[0] is not main_thread()
+    names = [panel.table.item(row, 0).text() for row in range(panel.table.rowCount())]
+    assert names == [*map(str, range(1, -6, -1)), "Path"]
+    assert len(panel.gallery.figure.axes) == len(names)
+    panel.slider.setValue(panel.slider.maximum())
+    user.wait()
+    assert panel.label.text().startswith("The reported path")
+    np.testing.assert_allclose(
+        user.viewer.layers["m level path"].data[0][:, -2:], result.objects[1].positions, atol=1e-4
+    )
+
+    user.widget.export("levels", tmp_path / "levels.csv")
+    user.wait()
+    assert "levels of object 2" in user.message
+    assert pandas.read_csv(tmp_path / "levels.csv").object.tolist() == [2] * len(names)
+    assert len(callers) == 1

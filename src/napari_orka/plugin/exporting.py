@@ -9,6 +9,7 @@ from pathlib import Path
 
 from .. import io
 from ..core.base.progress import ProgressCallback
+from ..core.base.results import table_of
 from ..io.atomic import atomic
 from ..io.writers.horizon import write_horizon
 from .outcome import Outcome
@@ -27,10 +28,15 @@ def export(
     """`slices` holds `shown`. Returns what to tell the user, and whether that is a warning."""
     if len(slices) > 1 and what == "horizon":
         return _horizon(path, shown, slices, selected)
-    if len(slices) > 1 and what in _TABLES and path.suffix.lower() == ".csv":
+    is_table = what in _TABLES and path.suffix.lower() == ".csv"
+    if what == "levels" and is_table and table_of(shown.found) is not None:
+        # Each object's levels take about as long as tracking it from a click.
+        _export(what, path, shown, selected, progress)
+        return f"Saved {path}, with the levels of object {shown.title(selected)}.", False
+    if len(slices) > 1 and is_table:
         _joined_tables(what, path, slices, progress)
         return f"Saved {path}, with {len(slices)} slices.", False
-    is_single = what in ("crop", "horizon") or (what == "levels" and path.suffix.lower() != ".csv")
+    is_single = what in ("crop", "horizon") or (what == "levels" and not is_table)
     _export(what, path, shown, selected if is_single else None, progress)
     if len(slices) == 1:
         return f"Saved {path}", False

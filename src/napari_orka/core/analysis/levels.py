@@ -35,6 +35,7 @@ def level_changes(levels: Sequence[Level], visible: np.ndarray, is_published: bo
     if not levels:
         return []
     finest, seen = levels[-1], visible if visible.any() else slice(None)
+    whole = next((abs(level.objective) for level in reversed(levels) if level.is_step), 0)
     changes: list[LevelChange] = []
     for level in levels:
         positions = level.positions
@@ -43,7 +44,7 @@ def level_changes(levels: Sequence[Level], visible: np.ndarray, is_published: bo
         moved, gain = np.array([math.nan]), math.nan
         if changes:
             moved = np.linalg.norm(positions - changes[-1].positions, axis=1)[seen]
-            gain = (level.objective - changes[-1].level.objective) / (abs(finest.objective) or math.nan)
+            gain = (level.objective - changes[-1].level.objective) / (whole or math.nan)
         remaining = np.linalg.norm(positions - finest.positions, axis=1)[seen]
         changes.append(LevelChange(level, positions, _rms(moved), float(moved.max()), _rms(remaining), gain))
     return changes

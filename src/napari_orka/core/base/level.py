@@ -34,6 +34,8 @@ class Level(LevelPath):
     offset: tuple[float, ...]
     """On each spatial axis, sample `i` of this level lies at `offset + scale * i` in the data."""
     _find_bounds: Callable[[], tuple[float, float]] = field(repr=False)
+    is_step: bool = True
+    """False for the last entry of an object of `track_all`: its own path, which lies on no level's grid."""
 
     @cached_property
     def _bounds(self) -> tuple[float, float]:

@@ -32,7 +32,7 @@ class ObjectPath:
     """(T,), False where the object is hidden, gone or lost."""
     confidence: np.ndarray = field(repr=False)
     """(T,), from 0 to 1."""
-    levels: tuple[LevelPath, ...] = field(repr=False)
+    levels: Sequence[LevelPath] = field(repr=False)
     """Coarse to fine."""
     radius: tuple[float, ...] | None = None
     """The object's half size on each spatial axis, as given or as estimated."""
@@ -64,7 +64,8 @@ class Extraction(Protocol):
 class TrackedObject(ObjectPath):
     """One object found by `track` or `track_all`."""
 
-    levels: tuple[Level, ...] = field(repr=False)
+    levels: Sequence[Level] = field(repr=False)
+    """A tuple from `track`. Those of `track_all` are computed on first use, and end with `positions`."""
     error: np.ndarray = field(repr=False)
     outlines: Outlines = field(repr=False)
     _extraction: Extraction = field(repr=False)

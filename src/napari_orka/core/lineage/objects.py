@@ -10,13 +10,13 @@ from ..base import parameters as P
 from ..base.errors import InputError
 from ..base.frames import Frames
 from ..base.lazy import LazyStack
+from ..base.lazy_levels import LazyLevels
 from ..base.level import Level, LevelPath
 from ..base.progress import Reporter
 from ..base.results import ArrayLike, ObjectPath, TrackedObject, Tracking
 from ..base.settings import Settings
 from ..base.tracks import OnDemand, TrackTable
 from ..image.reader import Reader
-from ..orka.pyramid import level_view
 from ..tracking.constraints import Constraints
 from ..tracking.extraction import Extraction
 from ..tracking.tracklet import Tracklet
@@ -83,24 +83,13 @@ class _Builder:
         path = path_of(self._table, index, self._constraints.clock)
         assert path.error is not None
         assert path.outlines is not None
-        (level,) = path.levels
-        view = level_view(self._frames, level.level, self._settings.wavelet)
         steps = np.abs(np.diff(path.positions, axis=0)) / self._settings.gaps(self._frames)[:, None]
         max_shift = self._settings.max_shift or np.maximum(1.1 * steps.max(axis=0), 0.5)
         return TrackedObject(
             positions=path.positions,
             visible=path.visible,
             confidence=path.confidence,
-            levels=(
-                Level(
-                    level.level,
-                    level.shifts,
-                    level.positions,
-                    level.objective,
-                    *view,
-                    partial(self._bounds, index),
-                ),
-            ),
+            levels=LazyLevels(partial(self._levels, index)),
             radius=path.radius,
             seeds=path.seeds,
             max_shift=tuple(np.broadcast_to(max_shift, steps.shape[1]).tolist()),
@@ -119,15 +108,18 @@ class _Builder:
     def _reader(self) -> Reader:
         return Reader(self._frames, unmix=False)
 
-    def _bounds(self, index: int) -> tuple[float, float]:
-        return self.extractions[index].bounds(0, self._constraints.k, self._settings.wavelet)
+    def _levels(self, index: int, reporter: Reporter) -> tuple[Level, ...]:
+        from .levels import levels_of  # slow to import, and most objects' levels are never asked for
+
+        path = path_of(self._table, index, self._constraints.clock)
+        return levels_of(path, self._neighbours(index), self._frames, self._settings, reporter)
 
     def alone(self, path: ObjectPath) -> Extraction:
         """For what does not depend on the neighbours."""
         return Extraction(self._reader, self._constraints, Tracklet.of(path), (), False, path.outlines)
 
-    def _extraction(self, index: int) -> Extraction:
-        table, clock = self._table, self._constraints.clock
+    def _neighbours(self, index: int) -> list[ObjectPath]:
+        table = self._table
         near: set[int] = set()
         for row in table.rows_of(index).tolist():
             rows = table.rows_in(table.frames[row])
@@ -137,8 +129,11 @@ class _Builder:
                     rows[(np.abs(table.positions[rows] - table.positions[row]) < reach).all(axis=1)]
                 ].tolist()
             )
-        path = path_of(table, index, clock)
-        others = [Tracklet.of(path_of(table, other, clock)) for other in sorted(near - {index})]
+        return [path_of(table, other, self._constraints.clock) for other in sorted(near - {index})]
+
+    def _extraction(self, index: int) -> Extraction:
+        table, path = self._table, path_of(self._table, index, self._constraints.clock)
+        others = [Tracklet.of(other) for other in self._neighbours(index)]
         cut_out = len(table.shape) > 1 and bool(table.radii[index].max() > P.LARGEST_SPOT)
         return Extraction(
             self._reader, self._constraints, Tracklet.of(path), others, False, path.outlines, cut_out

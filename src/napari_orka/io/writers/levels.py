@@ -13,7 +13,9 @@ from scipy import ndimage
 from ...core.analysis.levels import LevelChange, level_changes
 from ...core.base.errors import InputError
 from ...core.base.frames import Frames
-from ...core.base.progress import Reporter
+from ...core.base.lazy_levels import LazyLevels
+from ...core.base.level import Level
+from ...core.base.progress import SILENT, Reporter
 from ...core.base.results import Reconstruction
 from ..recording import Recording
 
@@ -25,16 +27,18 @@ _PATH_COLOUR = "#ff9f1c"
 _FRAMES_EITHER_WAY, _LINES_EITHER_WAY = 5, 15
 
 
-def changes_of(item: Any) -> list[LevelChange]:
-    return level_changes(item.levels, item.visible, isinstance(item, Reconstruction))
+def changes_of(item: Any, reporter: Reporter = SILENT) -> list[LevelChange]:
+    levels = item.levels.computed(reporter) if isinstance(item.levels, LazyLevels) else item.levels
+    return level_changes(levels, item.visible, isinstance(item, Reconstruction))
 
 
 def level_columns(objects: Mapping[int, Any], reporter: Reporter) -> dict[str, np.ndarray]:
     """One row per object and level."""
     rows = []
     for done, (index, item) in enumerate(objects.items()):
-        for change in changes_of(item):
-            reporter.report(done / len(objects))
+        part = reporter.share(done, len(objects))
+        for change in changes_of(item, part.part(0, 0.5)):
+            part.report(0.5)
             level = change.level
             # Only the published method maximises the objective that the bounds are about.
             scale = abs(level.objective) if isinstance(item, Reconstruction) and level.objective else math.nan
@@ -42,7 +46,7 @@ def level_columns(objects: Mapping[int, Any], reporter: Reporter) -> dict[str, n
                 {
                     "object": index + 1,
                     "level": level.level,
-                    "step_px": 2.0**level.level,
+                    "step_px": 2.0**level.level if level.is_step else math.nan,
                     "moved_px": change.moved,
                     "moved_most_px": change.moved_most,
                     "to_finest_px": change.remaining,
@@ -70,23 +74,30 @@ def write_level_picture(
             f"A picture has room for the levels of {_MOST_ROWS} objects, not {len(objects)}. Choose one with "
             "index, or export a .csv."
         )
-    columns = max(1, *(len(item.levels) for item in objects.values()))
+    every = [
+        changes_of(item, reporter.part(0, 0.5).share(done, len(objects)))
+        for done, item in enumerate(objects.values())
+    ]
+    columns = max(1, *map(len, every))
     figure: Figure = Figure(figsize=(2.1 * columns, 2.7 * len(objects)), dpi=110, layout="constrained")
     grid = figure.subplots(len(objects), columns, squeeze=False)
     for done, (row, (index, item)) in enumerate(zip(grid, objects.items(), strict=True)):
-        changes, frame = changes_of(item), typical_frame(item)
+        changes, frame = every[done], typical_frame(item)
         for axes in row[len(changes) :]:
             axes.set_axis_off()
         for axes, change in zip(row, changes, strict=False):
-            reporter.report(done / len(objects))
+            reporter.report(0.5 + 0.5 * done / len(objects))
             draw_level(axes, change, *level_window(change, item, frame, recording), frame, recording)
-            axes.set_title(
-                f"level {change.level.level}: {step_text(change.level.level)} px steps", fontsize=9
-            )
+            axes.set_title(level_title(change.level).lower(), fontsize=9)
             if change is not changes[0]:
-                axes.set_xlabel(f"moved {change.moved:.2g} px, gained {percent(change.gain)}", fontsize=8)
+                gained = f", gained {percent(change.gain)}" if change.level.is_step else ""
+                axes.set_xlabel(f"moved {change.moved:.2g} px{gained}", fontsize=8)
         row[0].set_ylabel(f"object {index + 1}, frame {frame}", fontsize=9)
     figure.savefig(draft, format=kind)
+
+
+def level_title(level: Level) -> str:
+    return f"Level {level.level}: {step_text(level.level)} px steps" if level.is_step else "The reported path"
 
 
 def step_text(level: int) -> str:

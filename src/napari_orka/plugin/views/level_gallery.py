@@ -44,7 +44,9 @@ class LevelGallery(FigureCanvasQTAgg):
                 ((column + 0.03) / across, 1 - (line + 0.98) / down, 0.94 / across, 0.8 / down)
             )
             draw_level(axes, change, values, extent, frame, recording)
-            axes.set_title(f"{change.level.level}: {step_text(change.level.level)} px", fontsize=7, pad=2)
+            level = change.level
+            title = f"{level.level}: {step_text(level.level)} px" if level.is_step else "Path"
+            axes.set_title(title, fontsize=7, pad=2)
         self.choose(self._chosen)
 
     def set_theme(self, name: str) -> None:

@@ -18,9 +18,10 @@ from qtpy.QtWidgets import (
 )
 
 from ...core.analysis.levels import LevelChange, level_changes
-from ...core.base.progress import Progress, ProgressCallback
+from ...core.base.lazy_levels import LazyLevels
+from ...core.base.progress import Progress, ProgressCallback, Reporter
 from ...core.base.results import ObjectPath
-from ...io.writers.levels import changes_of, level_window, percent, step_text, typical_frame
+from ...io.writers.levels import changes_of, level_title, level_window, percent, typical_frame
 from ..drawings import path_lines, rings
 from ..layers import LayerSpec, ResultLayers
 from ..pictures import level_picture
@@ -38,7 +39,8 @@ _FIRST_DRAW_MS, _REDRAW_MS, _GALLERY_MS = 1500, 400, 150
 """A quick search is over before drawing its levels could slow it down."""
 _ROWS_SHOWN = 7
 _COLUMNS = {
-    "Level": "A sample of level L is 2<sup>L</sup> pixels. Levels below 0 are finer than the data.",
+    "Level": "A sample of level L is 2<sup>L</sup> pixels. Levels below 0 are finer than the data. "
+    "“Path” is what Track all reports: a spot's fitted centre, or the centre of an outline.",
     "Moved\npx": "How far this level moved the path of the one before, as a root mean square.",
     "Gained": "How much the objective rose at this level, as a share of its final value.",
     "Shift\nbound": "The most that rounding the path to the coarser level changes the objective (Eq. 13).",
@@ -83,24 +85,20 @@ class LevelsPanel(QWidget):
         self._place: Any = column()
         column(row(self.label, self.slider), self._place, self.table, self._scale, parent=self)
         self.layout().setStretch(1, 1)  # type: ignore[union-attr]
-        self.picture_runner, self.bounds_runner, self.gallery_runner = (
-            Runner(self),
-            Runner(self),
-            Runner(self),
-        )
+        self._runners = [Runner(self) for _ in range(4)]
+        self.levels_runner, self.picture_runner, self.bounds_runner, self.gallery_runner = self._runners
         self._timer, self._gallery_timer = QTimer(self), QTimer(self)
         for timer, action in ((self._timer, self._redraw), (self._gallery_timer, self._draw_gallery)):
             timer.setSingleShot(True)
             timer.timeout.connect(action)
         self.slider.valueChanged.connect(self._redraw)
         self.table.currentCellChanged.connect(lambda index, *_: self.slider.setValue(index))
-        for runner in (self.picture_runner, self.bounds_runner, self.gallery_runner):
+        for runner in self._runners:
             runner.failed.connect(self.failed)
 
     @property
     def busy(self) -> bool:
-        runners = self.picture_runner, self.bounds_runner, self.gallery_runner
-        return self._gallery_timer.isActive() or any(runner.busy for runner in runners)
+        return self._gallery_timer.isActive() or any(runner.busy for runner in self._runners)
 
     def set_theme(self, name: str) -> None:
         self._theme = name
@@ -109,6 +107,7 @@ class LevelsPanel(QWidget):
 
     def set_open(self, is_open: bool) -> None:
         self._is_open = is_open
+        self._find_levels()
         self._redraw()
         self._renew_gallery()
 
@@ -120,12 +119,14 @@ class LevelsPanel(QWidget):
     def show_path(self, source: Source | None, item: Any = None, index: int = 0, wraps: bool = False) -> None:
         """The levels of a finished object, or none."""
         self._source, self._item, self._index, self._wraps, self._is_live = source, item, index, wraps, False
-        self._set_levels([] if item is None else changes_of(item))
+        self._set_levels([] if item is None or _lacks_levels(item) else changes_of(item))
+        self._find_levels()
         self._redraw()
 
     def begin(self, source: Source, wraps: bool) -> None:
         self._source, self._item, self._wraps, self._is_live = source, None, wraps, True
         self._set_levels([])
+        self._find_levels()
         self._redraw()
         self._timer.start(_FIRST_DRAW_MS)
 
@@ -141,6 +142,18 @@ class LevelsPanel(QWidget):
         if not self._timer.isActive():
             self._timer.start(_REDRAW_MS)
 
+    def _find_levels(self) -> None:
+        """Those of Track all are computed only when they are looked at."""
+        self.levels_runner.cancel()
+        if not self._is_open or (item := self._item) is None or self._changes:
+            return
+
+        def done(changes: list[LevelChange]) -> None:
+            self._set_levels(changes)
+            self._redraw()
+
+        self.levels_runner.start(lambda report: changes_of(item, Reporter(report)), done)
+
     def _set_levels(self, changes: list[LevelChange]) -> None:
         self.bounds_runner.cancel()
         self._changes, self._bounds = changes, []
@@ -155,8 +168,8 @@ class LevelsPanel(QWidget):
         self.picture_runner.cancel()
         source, change = self._source, self._changes[self.slider.value()] if self._changes else None
         self.slider.setEnabled(change is not None)
-        number = 0 if change is None else change.level.level
-        self.label.setText(f"Level {number}: {step_text(number)} px steps" if change else "No result yet.")
+        waiting = "Refining the path…" if self.levels_runner.busy else "No result yet."
+        self.label.setText(level_title(change.level) if change else waiting)
         self._fill_table()
         # The other methods show their search as a growing path.
         if source is None or change is None or not (self._is_open or (self._is_live and self._wraps)):
@@ -260,7 +273,8 @@ class LevelsPanel(QWidget):
                 if change.moved > 10
                 else f"{change.moved:.2g}"
             )
-            for place, text in enumerate([str(change.level.level), moved, percent(change.gain), *bounds]):
+            name = str(change.level.level) if change.level.is_step else "Path"
+            for place, text in enumerate([name, moved, percent(change.gain), *bounds]):
                 self.table.setItem(index, place, cell := QTableWidgetItem(text))
                 cell.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
         self.table.selectRow(self.slider.value())
@@ -269,3 +283,7 @@ class LevelsPanel(QWidget):
             self._header.maximumHeight() + ROW_HEIGHT * min(len(self._changes), _ROWS_SHOWN) + 2
         )
         self._scale.setText(_SCALES[self._wraps] if self._changes else "")
+
+
+def _lacks_levels(item: Any) -> bool:
+    return isinstance(item.levels, LazyLevels) and not item.levels.are_ready
