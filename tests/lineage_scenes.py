@@ -69,3 +69,16 @@ def renaming(found, truth):
 
 def renamed(graph, names):
     return {names[daughter]: [names[mother]] for daughter, (mother,) in graph.items()}
+
+
+def fading(paths, heights, shape, seed=0, radius=None):
+    """In a noise of 1, spots or discs of a `radius`, with `heights` (objects, T). A height of 0 is off."""
+    data = np.random.default_rng(seed).normal(50, 1, (paths.shape[1], *shape))
+    grid = np.moveaxis(np.indices(shape), 0, -1)
+    for index, frame in np.argwhere(heights):
+        distance = np.linalg.norm(grid - paths[index, frame], axis=-1)
+        form = (
+            np.exp(-0.5 * (distance / 1.4) ** 2) if radius is None else (radius + 0.5 - distance).clip(0, 1)
+        )
+        data[frame] += heights[index, frame] * form
+    return data

@@ -6,14 +6,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import ndimage, optimize
+from scipy import ndimage, optimize, stats
 from skimage import measure, morphology
 
 from napari_orka.core.base import parameters
 from napari_orka.core.base.outlines import Outlines
+from napari_orka.core.image.filters import gaussian_taps
 from napari_orka.core.lineage.assignment import best_matching, probabilities
 from napari_orka.core.lineage.basins import hills
-from napari_orka.core.lineage.gaussians import fit_spots
+from napari_orka.core.lineage.blur import smoothed
+from napari_orka.core.lineage.discs import discs
+from napari_orka.core.lineage.gaussians import fit_spots, subtract_spots
+from napari_orka.core.lineage.matching import Hypothesis, match
 from napari_orka.core.lineage.pictures import enlarged, thinned
 
 SHAPES = [(60,), (23, 31), (7, 12, 13)]
@@ -131,3 +135,81 @@ def test_enlarging_is_linear_interpolation(shape):
         coarse, np.diag(1 / steps), output_shape=shape, order=1, mode="nearest"
     )
     np.testing.assert_allclose(enlarged(coarse, steps, shape), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [*SHAPES, (1, 9), (2, 1, 3)])
+@pytest.mark.parametrize("sigma", [0.3, 1.5, 9.0])
+def test_the_blur_mirrors_the_picture(shape, sigma):
+    expected = picture = np.random.default_rng(0).normal(size=shape)
+    sigmas = sigma * np.array([0.5, 1, 2])[-len(shape) :]
+    for axis, own in enumerate(sigmas):
+        expected = ndimage.correlate1d(expected, gaussian_taps(own)[0], axis, mode="reflect")
+    np.testing.assert_allclose(smoothed(picture, sigmas), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_pixel_goes_to_the_nearest_spot_within_the_radius(shape):
+    positions = np.random.default_rng(0).uniform(-0.4, np.subtract(shape, 0.6), (12, len(shape)))
+    radius, grid = np.array([0.4, 2.2, 3.1])[-len(shape) :], np.moveaxis(np.indices(shape), 0, -1)
+    distances = np.array([np.linalg.norm((grid - at) / radius, axis=-1) for at in positions])
+    distances[range(12), *np.rint(positions).astype(int).T] = 0
+    labels = np.zeros(shape, np.int32)
+    discs(positions, radius, shape).paint(labels, np.arange(12), np.arange(1, 13))
+    np.testing.assert_array_equal(labels, (distances.argmin(axis=0) + 1) * (distances.min(axis=0) <= 1))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_subtracted_spots_are_gaussians(shape):
+    places = np.random.default_rng(0).uniform(0, np.subtract(shape, 1), (3, len(shape)))
+    sigma, grid = np.array([0.8, 1.2, 1.6])[-len(shape) :], np.moveaxis(np.indices(shape), 0, -1)
+    picture = np.float32(sum(5 * np.exp(-0.5 * (((grid - at) / sigma) ** 2).sum(axis=-1)) for at in places))
+    subtract_spots(picture, places, np.full(3, 5), sigma)
+    assert np.abs(picture).max() < 0.02
+
+
+def slow_match(values, picture, place):
+    offsets = np.argwhere(np.ones(picture.shape))
+    seen = np.pad(values, 20, constant_values=np.nan)[
+        *(offsets + place + 20 - np.array(picture.shape) // 2).T
+    ]
+    known, own = np.isfinite(seen), picture.ravel().astype(float)
+    if 2 * (own[known] ** 2).sum() <= (own**2).sum():
+        return [np.nan] * 3
+    design = np.column_stack([own, np.ones(len(own)), offsets])[known]
+    weights, (misfit,), rank, _ = np.linalg.lstsq(design, seen[known])
+    return weights[0], np.sqrt(misfit / (len(design) - rank)), np.linalg.inv(design.T @ design)[0, 0] ** -0.5
+
+
+def scene_to_match(shape):
+    rng = np.random.default_rng(0)
+    values = rng.normal(3, 1, shape).astype(np.float32)
+    values[rng.random(shape) < 0.1] = np.nan
+    return values, rng.normal(size=(5, 7, 13)[-len(shape) :]).astype(np.float32)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_match_is_least_squares_on_the_known_samples(shape):
+    values, picture = scene_to_match(shape)
+    places = np.random.default_rng(1).integers(-3, np.add(shape, 3), (80, len(shape)))
+    expected = np.transpose([slow_match(values, picture, place) for place in places])
+    assert 0 < np.isnan(expected).mean() < 1
+    np.testing.assert_allclose(match(values, picture, places), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_likelihood_ratio_is_the_mean_over_the_prior(shape):
+    values, picture = scene_to_match(shape)
+    mean, variance = np.array(shape) // 2 + 0.1, np.array([0.6, 0.9, 1.3])[-len(shape) :]
+    places = np.argwhere(np.ones(shape))
+    heights, _, gains = match(values, picture, places)
+    # With a usual misfit above every one here, the error of a height is 4 / gain.
+    ratios = np.nan_to_num(np.exp(1.5 * heights * gains / 4 - 1.5**2 / 2))
+    weights = ratios * stats.multivariate_normal(mean, np.diag(variance + 1 / 12)).pdf(places)
+    centre = np.average(places, 0, weights)
+    found = Hypothesis(1.5, 0.0, 2.0, 2.0).weighed(
+        values, picture, np.inf, mean, variance, np.full(len(shape), 9)
+    )
+    assert found[0] == pytest.approx(np.log(weights.sum()), abs=0.05)
+    assert found[1] == pytest.approx(np.average(np.nan_to_num(heights), weights=weights), abs=0.005)
+    np.testing.assert_allclose(found[2], centre, atol=0.05)
+    np.testing.assert_allclose(found[3], np.average((places - centre) ** 2, 0, weights) + 1 / 12, rtol=0.12)

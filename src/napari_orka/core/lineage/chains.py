@@ -35,6 +35,15 @@ class Chains:
             column[first] = values
         return Chains(*columns)
 
+    def longer(self, count: int) -> Chains:
+        """With so many more rows, which have no links."""
+        new = Chains.empty(count)
+        return Chains(
+            np.append(self.following, new.following),
+            np.append(self.gains, new.gains),
+            np.append(self.sureness, new.sureness),
+        )
+
     def take(self, rows: np.ndarray) -> Chains:
         """Links to other rows are dropped."""
         numbers = np.full(len(self.following) + 1, -1)

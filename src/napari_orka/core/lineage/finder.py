@@ -14,10 +14,12 @@ from ..base.memory import require_memory
 from ..base.progress import SILENT, Reporter
 from ..base.settings import Settings
 from ..image.reader import Reader, spread_frames
+from .blur import smoothed
 from .detections import Detections
-from .pictures import Pictures, smoothed
+from .discs import discs
+from .pictures import Pictures
 from .regions import RegionFinder
-from .spots import SpotFinder, discs
+from .spots import SpotFinder
 from .survey import measured_aspect, typical_blob
 
 _SURVEYED_FRAMES = (32, 3, 2)

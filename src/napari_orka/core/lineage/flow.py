@@ -42,7 +42,8 @@ def stage_jumps(found: Detections, nearest: Chains, radius: np.ndarray, count: i
         sources = sources[:: -(-len(sources) // _MOST_VOTERS)]
         partners = KDTree(targets).query(sources, range(1, min(len(targets), _MOST_TARGETS) + 1))[1]
         shifts = (targets[partners] - sources[:, None]).reshape(-1, len(radius))
-        votes = KDTree(shifts).query_ball_point(shifts, reach, return_length=True)
+        pairs = KDTree(shifts, balanced_tree=False).query_pairs(reach, output_type="ndarray")
+        votes = 1 + np.bincount(pairs.ravel(), minlength=len(shifts))
         agreeing = shifts[np.linalg.norm(shifts - shifts[votes.argmax()], axis=1) <= reach]
         if len(agreeing) > max(0.6 * len(sources), 3, 3 * np.median(votes)):
             jumps[frame + 1] = agreeing.mean(axis=0) * radius

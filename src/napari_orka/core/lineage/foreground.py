@@ -10,7 +10,8 @@ from scipy import ndimage
 from ..base import parameters as P
 from ..image.filters import robust_deviation
 from .basins import hills
-from .pictures import enlarged, sample_of, smoothed, thinned
+from .blur import smoothed
+from .pictures import enlarged, sample_of, thinned
 
 
 @dataclass(frozen=True)

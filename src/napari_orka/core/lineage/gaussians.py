@@ -27,20 +27,31 @@ class Fit:
 
 def fit_spots(picture: np.ndarray, places: np.ndarray, heights: np.ndarray, sigma: np.ndarray) -> Fit:
     """Least squares by Gauss–Seidel. Each spot stands on a level of its own."""
+    return _fitted(np.array(picture, np.float32, order="C"), places, heights, sigma, _ROUNDS)
+
+
+def subtract_spots(picture: np.ndarray, places: np.ndarray, heights: np.ndarray, sigma: np.ndarray) -> None:
+    """In place. `picture` is contiguous float32."""
+    _fitted(picture, places, heights, sigma, 0)
+
+
+def _fitted(
+    picture: np.ndarray, places: np.ndarray, heights: np.ndarray, sigma: np.ndarray, rounds: int
+) -> Fit:
     ndim = picture.ndim
     spots, sums = np.zeros((len(places), 4)), np.zeros((len(places), 4, 3))
     spots[:, 3 - ndim : 3], spots[:, 3] = places, heights
     widths = np.append(np.ones(3 - ndim), sigma)
     half = np.ceil(_REACH * widths).astype(np.int64)
     work = np.zeros((2, 3, 2 * half.max() + 1))
-    residual = as_volumes(np.array(picture, np.float32, order="C")[None])[0]
-    _fit(residual, spots, widths, half, work, np.zeros((2, 3), np.int64), np.zeros(3), sums)
+    residual = as_volumes(picture[None])[0]
+    _fit(residual, spots, widths, half, rounds, work, np.zeros((2, 3), np.int64), np.zeros(3), sums)
     return Fit(
         spots[:, 3 - ndim : 3],
         spots[:, 3],
         sums[:, 3, 0],
         sums[:, 3 - ndim : 3, 3 - ndim :],
-        residual.reshape(picture.shape),
+        picture,
     )
 
 
@@ -87,14 +98,18 @@ def _fit(
     spots: np.ndarray,
     widths: np.ndarray,
     half: np.ndarray,
+    rounds: int,
     work: np.ndarray,
     box: np.ndarray,
     bends: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    for sweep in range(-1, _ROUNDS):
+    for sweep in range(-1, rounds):
         for row in range(len(spots)):
             spot, own = spots[row], sums[row]
+            # One that has settled is looked at once more at the end, since its neighbours may have moved.
+            if own[3, 1] and sweep < rounds - 1:
+                continue
             _profiles(residual.shape, spot, widths, half, work, box)
             if sweep < 0:
                 _add(residual, work, box, -spot[3])
@@ -103,7 +118,8 @@ def _fit(
             for z in range(box[1, 0]):
                 for y in range(box[1, 1]):
                     for x in range(box[1, 2]):
-                        level += residual[box[0, 0] + z, box[0, 1] + y, box[0, 2] + x] / count
+                        level += residual[box[0, 0] + z, box[0, 1] + y, box[0, 2] + x]
+            level /= count
             # The residual's moments under the Gaussian.
             m = mz = my = mx = zz = yy = xx = zy = zx = yx = 0.0
             for z in range(box[1, 0]):
@@ -136,7 +152,8 @@ def _fit(
             own[1, 2] = own[2, 1] = 4 * unit * yx
             own[3, 0] = np.sqrt(centred)
             moves = (mz * unit / bends[0], my * unit / bends[1], mx * unit / bends[2])
-            if max(abs(moves[0]), abs(moves[1]), abs(moves[2]), abs(m) * unit) > _SETTLED:
+            own[3, 1] = max(abs(moves[0]), abs(moves[1]), abs(moves[2]), abs(m) * unit) <= _SETTLED
+            if not own[3, 1]:
                 _add(residual, work, box, spot[3])
                 for axis in range(3):
                     moved = spot[axis] + widths[axis] * min(max(moves[axis], -0.4), 0.4)

@@ -7,6 +7,7 @@ is fitted to the links, and the links are chosen again, a few times over.
 from __future__ import annotations
 
 import copy
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,11 +51,13 @@ class Field:
         if not len(sources) or not len(targets):
             return sources[:0], targets[:0]
         # Frames lie so far apart in the tree that no search leaves its own.
-        apart = 4 * float(np.linalg.norm(np.ptp(positions, axis=0) / self.radius)) + 1
-        points = np.column_stack([frames * apart, positions / self.radius])
-        wanted = points[sources]
-        wanted[:, 0] += lag * apart
-        tree = KDTree(points[targets], balanced_tree=False)
+        wanted, points = (
+            np.column_stack([frames[rows], positions[rows] / self.radius]) for rows in (sources, targets)
+        )
+        reach = max(np.abs(wanted[:, 1:]).max(), np.abs(points[:, 1:]).max())
+        apart = 8 * float(reach) * math.sqrt(len(self.radius)) + 1
+        wanted[:, 0], points[:, 0] = (wanted[:, 0] + lag) * apart, points[:, 0] * apart
+        tree = KDTree(points, balanced_tree=False, compact_nodes=False)
         nearest = tree.query(wanted, range(1, count + 1), distance_upper_bound=apart / 2)[1]
         rows, columns = np.nonzero(nearest < len(targets))
         return sources[rows], targets[nearest[rows, columns]]
@@ -64,12 +67,11 @@ class Linker:
     """`link` fits the model that `close_gaps` then uses."""
 
     def __init__(self, found: Detections, field: Field) -> None:
-        self.found, self.field = found, field
+        self.field = field
+        self._set_rows(found)
         self.drift = np.zeros((len(field.clock), len(field.shape)))
         """(T, d): how far all objects together have moved since the first frame."""
         self._jumps = self.drift
-        self._times, self._strong = field.clock[found.frames], found.evidence > 0
-        self._looks = [np.log(found.brightness), *([] if found.outlines is None else [np.log(found.areas)])]
 
     def link(self, reporter: Reporter = SILENT) -> Chains:
         """Links between neighbouring frames."""
@@ -94,7 +96,11 @@ class Linker:
     def close_gaps(self, chains: Chains) -> Chains:
         """Also links from the end of one chain to the start of another, a few frames later."""
         ends, starts = np.flatnonzero(chains.following < 0), np.flatnonzero(chains.preceding < 0)
-        lags = range(2, P.LONGEST_GAP[len(self.field.shape) - 1] + 2)
+        return self.bridge(chains, ends, starts, 2)
+
+    def bridge(self, chains: Chains, ends: np.ndarray, starts: np.ndarray, least_lag: int) -> Chains:
+        """Also links from some of these `ends` to `starts` that are at least `least_lag` frames later."""
+        lags = range(least_lag, P.LONGEST_GAP[len(self.field.shape) - 1] + 2)
         first, second = np.concatenate([self._pairs(ends, starts, lag, 3) for lag in lags], axis=1)
         missed = self.found.frames[second] - self.found.frames[first] - 1
         gains = self.gains(first, second, chains) - P.GAP_COST * np.log1p(missed)
@@ -102,16 +108,16 @@ class Linker:
         sureness = probabilities(first, second, gains)[chosen]
         return chains.with_links(first[chosen], second[chosen], gains[chosen], sureness)
 
-    def take(self, rows: np.ndarray) -> Linker:
-        """The same model for some of the rows."""
+    def on(self, found: Detections) -> Linker:
+        """The same model for other rows."""
         other = copy.copy(self)
-        other.found, other._times, other._strong = (
-            self.found.take(rows),
-            self._times[rows],
-            self._strong[rows],
-        )
-        other._looks = [values[rows] for values in self._looks]
+        other._set_rows(found)
         return other
+
+    def _set_rows(self, found: Detections) -> None:
+        self.found = found
+        self._times, self._strong = self.field.clock[found.frames], found.evidence > 0
+        self._looks = [np.log(found.brightness), *([] if found.outlines is None else [np.log(found.areas)])]
 
     def allows(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Whether each pair is within `max_shift`."""
@@ -133,7 +139,7 @@ class Linker:
     @property
     def places(self) -> np.ndarray:
         """The positions less the drift."""
-        return np.asarray(self.found.positions - self.drift[self.found.frames])
+        return np.asarray(self.found.positions - self.drift.take(self.found.frames, axis=0))
 
     def _mutually_nearest(self) -> Chains:
         strong, empty = np.flatnonzero(self._strong), Chains.empty(len(self.found))
@@ -162,29 +168,29 @@ class Linker:
         places, spans = self.places, (self._times[second] - self._times[first])[:, None]
         steps, least = places[second] - places[first], P.LEAST_STEP * field.radius
         self._plain = StepModel.fitted(steps / np.sqrt(spans), least)
-        velocity, known = self._velocities(chains, -1)
+        velocity, known = self.velocities(chains, -1)
         foretold, steps, spans = (one[known[first]] for one in (velocity[first] * spans, steps, spans))
         weights = 1 / (
             1 + ((steps**2 + foretold**2) / (3 * self._plain.scale) ** 2).sum(axis=1, keepdims=True)
         )
         power = (weights * foretold**2).sum() + (least**2).sum()
-        self._persistence = float(np.clip((weights * foretold * steps).sum() / power, 0, 1))
-        self._steered = (
-            StepModel.fitted((steps - self._persistence * foretold) / np.sqrt(spans), least)
+        self.persistence = float(np.clip((weights * foretold * steps).sum() / power, 0, 1))
+        self.steered = (
+            StepModel.fitted((steps - self.persistence * foretold) / np.sqrt(spans), least)
             if len(steps)
             else self._plain
         )
-        self._changes = [ChangeModel.fitted(values, first, second) for values in self._looks]
+        self.changes = [ChangeModel.fitted(values, first, second) for values in self._looks]
         sources = np.count_nonzero(self._strong & (found.frames < len(field.clock) - 1))
         turnover = float(np.clip(1 - len(first) / max(int(sources), 1), *P.TURNOVER))
         density = max(self._strong.sum() / len(field.clock), 1) / np.prod(field.shape, dtype=float)
         self._prior = np.log((1 - turnover) / (turnover**2 * density))
 
-    def _velocities(self, chains: Chains, direction: int) -> tuple[np.ndarray, np.ndarray]:
+    def velocities(self, chains: Chains, direction: int) -> tuple[np.ndarray, np.ndarray]:
         """Each row's mean velocity over the next or the last few links, and whether it has any."""
         other, places = chains.along(direction * P.VELOCITY_FRAMES[len(self.field.shape) - 1]), self.places
         spans = self._times[other] - self._times
-        return (places[other] - places) / np.where(spans == 0, 1, spans)[:, None], spans != 0
+        return (places.take(other, axis=0) - places) / np.where(spans == 0, 1, spans)[:, None], spans != 0
 
     def gains(
         self,
@@ -196,7 +202,7 @@ class Linker:
     ) -> np.ndarray:
         """The log-odds of linking each pair of rows. The `chains` give the velocities."""
         places, gains = self.places, np.empty(len(first))
-        velocities = [self._velocities(chains, direction) for direction in (-1, 1) if uses_velocity]
+        velocities = [self.velocities(chains, direction) for direction in (-1, 1) if uses_velocity]
         for start in range(0, len(first), _PAIRS_AT_ONCE):
             part = slice(start, start + _PAIRS_AT_ONCE)
             gains[part] = self._motion_gains(first[part], second[part], places, velocities)
@@ -214,17 +220,19 @@ class Linker:
         velocities: list[tuple[np.ndarray, np.ndarray]],
     ) -> np.ndarray:
         spans = (self._times[second] - self._times[first])[:, None]
-        steps, spread = places[second] - places[first], np.sqrt(spans)
+        steps, spread = places.take(second, axis=0) - places.take(first, axis=0), np.sqrt(spans)
         gains = plain = self._plain.log_density(steps / spread)
         # Each end is judged alone: where two paths cross, a swap agrees with the mean of both.
         for rows, (velocity, known) in zip((first, second), velocities, strict=False):
-            steered = self._steered.log_density((steps - self._persistence * velocity[rows] * spans) / spread)
+            steered = self.steered.log_density(
+                (steps - self.persistence * velocity.take(rows, axis=0) * spans) / spread
+            )
             gains = gains + known[rows] * (steered - plain) / 2
         return np.asarray(gains + self._prior - steps.shape[1] * np.log(spread[:, 0]))
 
     def _appearance_gains(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         gains = (self.found.evidence[first].clip(max=0) + self.found.evidence[second].clip(max=0)) / 2
-        for model, values in zip(self._changes, self._looks, strict=True):
+        for model, values in zip(self.changes, self._looks, strict=True):
             # Size and brightness err together, when an outline does.
             gains += model.log_ratio(values[second] - values[first]) / len(self._looks)
         return np.asarray(gains)

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..base import parameters as P
 from .basins import hills
+from .blur import smoothed
 from .foreground import Foreground
-from .pictures import ball_volume, smoothed
+from .pictures import ball_volume
 
 
 @dataclass(frozen=True)

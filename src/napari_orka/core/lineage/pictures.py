@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..image.filters import filter_box, gaussian_taps
 from ..image.peaks import maxima
 from ..image.reader import Reader
+from .blur import smoothed
 
 _DARK = 3.0
 """Noise units below the median. A plain ground without noise is as flat as a margin, but no darker."""
@@ -32,15 +32,21 @@ class Pictures:
         every = [1] * len(self.shape) if steps is None else steps.tolist()
         window = [slice(0, -(-size // step)) for size, step in zip(self.shape, every, strict=True)]
         channels = self.reader.thinned(frame, window, every)
-        picture = np.einsum("c,c...->...", self.weights.astype(np.float32), channels)
+        weights = self.weights.astype(np.float32)
+        picture = (
+            weights[0] * channels[0] if len(weights) == 1 else np.einsum("c,c...->...", weights, channels)
+        )
         _blank_margins(picture, channels[0])
         missing = np.isnan(picture)
         if missing.all():
             return np.zeros_like(picture), missing
         if missing.any():
             nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
-            filled = smoothed(picture, np.full(picture.ndim, 2.0), least_cover=1e-6)
-            picture = np.where(missing, filled[tuple(nearest)], picture)
+            total, cover = (
+                smoothed(part, np.full(picture.ndim, 2.0))[tuple(nearest)]
+                for part in (np.where(missing, 0, picture), ~missing)
+            )
+            picture = np.where(missing, total / cover, picture)
         return picture, missing
 
 
@@ -49,20 +55,15 @@ def _blank_margins(picture: np.ndarray, channel: np.ndarray) -> None:
     level = None
     for axis in range(picture.ndim) if picture.ndim > 1 else ():
         for way in (1, -1):
-            lines, count = np.moveaxis(channel, axis, 0)[::way], 0
+            lines, count = channel.swapaxes(axis, 0)[::way], 0
+            if abs(lines[0].flat[0] - lines[0].flat[-1]) >= 1e-3:
+                continue
             while count < len(lines) and lines[count].max() - lines[0].min() < 1e-3:
                 count += 1
             if 0 < count < len(lines):
                 level = np.median(sample_of(channel)) if level is None else level
                 if lines[0].min() < level - _DARK:
                     np.moveaxis(picture, axis, 0)[::way][: count + 1] = np.nan
-
-
-def smoothed(picture: np.ndarray, sigmas: np.ndarray, least_cover: float = 0.5) -> np.ndarray:
-    """A Gaussian blur that mirrors the picture at its border."""
-    taps = [gaussian_taps(round(float(sigma), 2)) for sigma in sigmas]
-    padded = np.pad(picture, [(row.shape[1] // 2,) * 2 for row in taps], "symmetric")
-    return filter_box(padded[None, None], taps, least_cover=least_cover)[0, 0]
 
 
 def thinned(picture: np.ndarray, steps: np.ndarray) -> np.ndarray:

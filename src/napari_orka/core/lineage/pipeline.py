@@ -1,4 +1,4 @@
-"""The stages of `track_all`, in order: detection, linking, repair, gaps, selection, divisions."""
+"""The stages of `track_all`, in order: detection, linking, repair, gaps, selection, divisions, recovery."""
 
 from __future__ import annotations
 
@@ -24,14 +24,16 @@ from .chains import Chains
 from .clicked import with_clicks
 from .crossings import uncrossed
 from .detections import Detections
+from .discs import discs
 from .divisions import divide
+from .faint import FaintSearch
 from .finder import Finder, round_shape
 from .given import GivenLabels
 from .link import Field, Linker
+from .merged import parted
 from .objects import tracking_of
 from .pictures import ball_volume
 from .repair import repaired
-from .spots import discs
 
 _REPAIRS = 2
 _NOTHING = (
@@ -57,6 +59,7 @@ def track_all_frames(
 def _search(frames: Frames, settings: Settings, labels: Any, reporter: Reporter) -> TrackTable:
     if settings.from_labels != (labels is not None):
         raise InputError("These settings link a label movie, and none is given. Pass the labels too.")
+    search: FaintSearch | None = None
     if labels is not None:
         found = _detect(
             GivenLabels.of(frames, labels, settings).find, frames, reporter.part(0, 0.7, "Reading labels")
@@ -64,29 +67,35 @@ def _search(frames: Frames, settings: Settings, labels: Any, reporter: Reporter)
         radius = typical_radius(found, settings) if len(found) else np.ones(frames.ndim)
     elif finder := Finder.of(frames, settings, reporter.part(0, 0.05, "Measuring the objects")):
         find = partial(finder.find, sensitivity=settings.sensitivity)
-        found, radius = (
-            _detect(find, frames, reporter.part(0.05, 0.8, "Finding objects")),
-            finder.method.radius,
-        )
+        found = _detect(find, frames, reporter.part(0.05, 0.7, "Finding objects"))
+        radius, search = finder.method.radius, FaintSearch(finder.method, settings.sensitivity)
     else:
         return _empty(frames, _NOTHING)
     constraints = Constraints.of(frames, settings)
     field = Field(frames.shape, radius, constraints.clock, constraints.max_shift)
-    table = link_all(found, field, labels is not None, reporter.part(0.8, 1, "Linking"))
+    table = link_all(found, field, search, reporter.part(0.7, 1, "Linking"))
     return table or _empty(frames, _NOTHING if labels is None else _NO_LABELS)
 
 
-def link_all(found: Detections, field: Field, are_given: bool, reporter: Reporter) -> TrackTable | None:
-    """None if no track is left."""
+def link_all(
+    found: Detections, field: Field, search: FaintSearch | None, reporter: Reporter
+) -> TrackTable | None:
+    """None if no track is left. Without a `search`, the outlines are given ones."""
     if not (found.evidence > 0).any():
         return None
-    linker, chains = linked(found, field, are_given, reporter.part(0, 0.8))
+    are_given = search is None
+    linker, chains = linked(found, field, are_given, reporter.part(0, 0.5))
     if not len(linker.found):
         return None
     divisions, odds = np.zeros((0, 3), int), np.zeros(0)
     if found.outlines is not None:
         chains, divisions, odds = divide(linker, chains, are_given)
-    return _table(linker.found, field, chains, divisions, odds, are_given, reporter.part(0.8, 1))
+    else:
+        linker, chains = parted(linker, chains)
+    if search is not None:
+        part = reporter.part(0.5, 0.9, "Following faint objects")
+        linker, chains = search.recovered(linker, chains, divisions, part)
+    return _table(linker.found, field, chains, divisions, odds, are_given, reporter.part(0.9, 1))
 
 
 def linked(found: Detections, field: Field, are_given: bool, reporter: Reporter) -> tuple[Linker, Chains]:
@@ -102,7 +111,7 @@ def linked(found: Detections, field: Field, are_given: bool, reporter: Reporter)
     if are_given:
         return linker, chains
     rows = _convincing(linker.found, chains)
-    linker = linker.take(rows)
+    linker = linker.on(linker.found.take(rows))
     chains = linker.close_gaps(chains.take(rows))
     return linker, uncrossed(linker, chains) if found.outlines is None else chains
 
@@ -167,6 +176,7 @@ def _table(
     confidence = (arrival if are_given else _calibrated(special.expit(support) * arrival)).clip(VISIBLE, 1)
     outlines = found.outlines or _spot_outlines(found, field, reporter)
     order = np.lexsort((found.frames, numbers))
+    order = order[outlines.present[order]]  # of two spots in one place, one has no pixel
     radii = (
         np.tile(field.radius, (len(heads), 1))
         if found.outlines is None
@@ -193,12 +203,11 @@ def _calibrated(probability: np.ndarray) -> np.ndarray:
 
 
 def _spot_outlines(found: Detections, field: Field, reporter: Reporter) -> Outlines:
-    """Spots are in the order of their frames."""
-    parts = []
-    for rows in np.split(np.arange(len(found)), np.flatnonzero(np.diff(found.frames)) + 1):
-        reporter.report(rows[0] / len(found))
+    parts, order = [], np.argsort(found.frames, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(found.frames[order])) + 1):
+        reporter.report(found.frames[rows[0]] / len(field.clock))
         parts.append(discs(found.positions[rows], field.radius, field.shape))
-    return Outlines.joined(parts)
+    return Outlines.joined(parts).take(order.argsort())
 
 
 def _empty(frames: Frames, note: str) -> TrackTable:

@@ -11,10 +11,11 @@ from scipy import ndimage
 from ..base import parameters as P
 from ..base.outlines import Outlines
 from .basins import hills
+from .blur import smoothed
 from .detections import Detections
 from .foreground import Foreground, foreground
 from .parts import part
-from .pictures import Pictures, are_meant, ball_volume, enlarged, smoothed, weighted_median
+from .pictures import Pictures, are_meant, ball_volume, enlarged, weighted_median
 
 _ROUNDS = 4
 _SETTLED = 0.1
@@ -75,10 +76,13 @@ class RegionFinder:
     def steps(self) -> np.ndarray:
         return np.maximum(self.radius // P.REGION_SAMPLES, 1).astype(int)
 
+    def faintest(self, sensitivity: float) -> float:
+        """The least height of a region, however low the noise."""
+        return float(max(self.contrast * P.FAINTEST_REGION ** (2 * sensitivity), 1e-3))
+
     def foreground(self, frame: int, sensitivity: float) -> Foreground:
         picture, missing = self.pictures.read(frame, self.steps)
-        floor = max(self.contrast * P.FAINTEST_REGION ** (2 * sensitivity), 1e-3)
-        sigmas = _least_height(sensitivity)
+        floor, sigmas = self.faintest(sensitivity), _least_height(sensitivity)
         return foreground(picture, missing, self.radius / self.steps, self.smoothing, floor, sigmas)
 
     def find(self, frame: int, sensitivity: float) -> Detections:

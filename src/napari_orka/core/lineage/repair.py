@@ -65,7 +65,7 @@ def repaired(linker: Linker, chains: Chains) -> Detections | None:
         return None
     rows = np.array([row for row, _ in made])
     outlines = Outlines.of(
-        len(made), found.positions.shape[1], dict(enumerate(_mask(pixels) for _, pixels in made))
+        len(made), found.positions.shape[1], dict(enumerate(mask_of(pixels) for _, pixels in made))
     )
     new = Detections.of_outlines(found.frames[rows], outlines, found.brightness[rows], found.evidence[rows])
     return Detections.joined([found.take(np.setdiff1d(np.arange(len(found)), list(used))), new])
@@ -124,7 +124,8 @@ def _split(pixels: Pixels, guides: list[Pixels]) -> list[Pixels]:
     return pieces
 
 
-def _mask(pixels: Pixels) -> tuple[np.ndarray, np.ndarray]:
+def mask_of(pixels: Pixels) -> tuple[np.ndarray, np.ndarray]:
+    """The corner of their box, and the mask in it."""
     corner = pixels.min(axis=0)
     mask = np.zeros(pixels.max(axis=0) - corner + 1, bool)
     mask[*(pixels - corner).T] = True

@@ -10,11 +10,11 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ..base import parameters as P
-from ..base.outlines import Outlines
 from ..image.filters import robust_deviation
+from .blur import smoothed
 from .detections import Detections
 from .gaussians import Fit, fit_spots, position_error
-from .pictures import Pictures, are_meant, enlarged, peaks, sample_of, smoothed, thinned, weighted_median
+from .pictures import Pictures, are_meant, enlarged, peaks, sample_of, thinned, weighted_median
 
 _SURROUNDINGS = 3.0
 """Widths: the scale of the background that is taken out to find candidates."""
@@ -52,10 +52,14 @@ class SpotFinder:
     ) -> SpotFinder:
         """Starts from `sigma`. With `points`, one per frame, only the spots at them are typical."""
         finder, read = cls(pictures, sigma.clip(_NARROWEST)), [pictures.read(frame)[0] for frame in frames]
+        roughness = [_roughness(picture) for picture in read]
         for done in range(4):
-            fits, each = zip(*(finder.fit(picture, 0.5) for picture in read), strict=True)
+            fits, each = zip(
+                *(finder.fit(*one, 0.5) for one in zip(read, roughness, strict=True)), strict=True
+            )
             colours = [
-                _colour(fit.residual, picture, finder.sigma) for fit, picture in zip(fits, read, strict=True)
+                _colour(_band(fit.residual, finder.sigma), rough, finder.sigma)
+                for fit, rough in zip(fits, roughness, strict=True)
             ]
             finder, ratios = replace(finder, colour=float(np.median(colours))), np.concatenate(each)
             weights = (ratios - P.SPOT_RATIO[1]).clip(0, 10) * are_meant(
@@ -88,10 +92,14 @@ class SpotFinder:
     def steps(self) -> np.ndarray:
         return np.ones(len(self.sigma), int)
 
+    def faintest(self, sensitivity: float) -> float:
+        """The least height of a spot, however low the noise."""
+        return float(max(self.contrast * P.FAINTEST_SPOT ** (2 * sensitivity), 1e-3))
+
     def find(self, frame: int, sensitivity: float) -> Detections:
         picture, missing = self.pictures.read(frame)
-        fit, ratios = self.fit(picture, sensitivity)
-        even = P.SPOT_RATIO[1] * _strictness(sensitivity)
+        fit, ratios = self.fit(picture, _roughness(picture), sensitivity)
+        even = P.SPOT_RATIO[1] * strictness(sensitivity)
         evidence = ((ratios**2 - even**2) / 2).clip(-P.CERTAIN, P.CERTAIN)
         # A clear spot at either end of the recording cannot be asked to last.
         evidence += P.CERTAIN * (ratios > 2 * even) * (frame in (0, self.pictures.reader.count - 1))
@@ -106,16 +114,16 @@ class SpotFinder:
         found = Detections(np.full(len(ratios), frame), fit.places, error, fit.heights, evidence, None)
         return found.take(np.flatnonzero(kept))
 
-    def fit(self, picture: np.ndarray, sensitivity: float) -> tuple[Fit, np.ndarray]:
+    def fit(self, picture: np.ndarray, roughness: np.ndarray, sensitivity: float) -> tuple[Fit, np.ndarray]:
         """The spots of a picture, and each one's ratio of signal to noise."""
-        sigma, least = self.sigma, P.SPOT_RATIO[0] * _strictness(sensitivity)
-        floor = max(self.contrast * P.FAINTEST_SPOT ** (2 * sensitivity), 1e-3)
+        sigma, least = self.sigma, P.SPOT_RATIO[0] * strictness(sensitivity)
+        floor = self.faintest(sensitivity)
         band = _band(picture, sigma)
         response, spread = _band_response(sigma)
-        colour = min(_colour(picture, picture, sigma), P.COLOURED) if self.colour is None else self.colour
-        noise, quantum = colour * _roughness(picture), self.pictures.reader.quantum
+        colour = min(_colour(band, roughness, sigma), P.COLOURED) if self.colour is None else self.colour
+        noise, quantum = colour * roughness, self.pictures.reader.quantum
         # Where most pixels count nothing, a few stray photons stand far above the noise.
-        photons = _LEAST_PHOTONS * min(quantum, 5 * noise.min()) * _strictness(sensitivity)
+        photons = _LEAST_PHOTONS * min(quantum, 5 * noise.min()) * strictness(sensitivity)
         floor = max(floor, photons / np.prod(np.sqrt(2 * np.pi) * sigma))
         noise = noise.clip(max(0.3 * min(quantum, 0.2 * self.contrast or quantum), 1e-6))
         places, heights, _ = peaks(band, max(0.8 * least * spread * noise.min(), response * floor))
@@ -154,7 +162,7 @@ class SpotFinder:
         return pairs, direction[is_long] * self.sigma * np.sqrt(length[is_long, None]).clip(0.6, 1.2)
 
 
-def _strictness(sensitivity: float) -> float:
+def strictness(sensitivity: float) -> float:
     return float(2 ** (0.5 - sensitivity))
 
 
@@ -169,7 +177,8 @@ def _band_response(sigma: np.ndarray) -> tuple[float, float]:
 def _band(picture: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     smooth, steps = smoothed(picture, sigma), np.maximum(1.5 * sigma, 1).astype(int)
     about = smoothed(thinned(smooth, steps), _SURROUNDINGS * sigma / steps)
-    return np.asarray(smooth - enlarged(about, steps, smooth.shape))
+    smooth -= enlarged(about, steps, smooth.shape)
+    return smooth
 
 
 def _roughness(picture: np.ndarray) -> np.ndarray:
@@ -190,9 +199,9 @@ def _roughness(picture: np.ndarray) -> np.ndarray:
     return np.asarray(np.maximum(local, np.median(local)) / np.sqrt(12 / np.pi))
 
 
-def _colour(residual: np.ndarray, picture: np.ndarray, sigma: np.ndarray) -> float:
-    noise = robust_deviation(sample_of(_band(residual, sigma))) / _band_response(sigma)[1]
-    return noise / max(float(_roughness(picture).min()), 1e-9)
+def _colour(band: np.ndarray, roughness: np.ndarray, sigma: np.ndarray) -> float:
+    noise = robust_deviation(sample_of(band)) / _band_response(sigma)[1]
+    return noise / max(float(roughness.min()), 1e-9)
 
 
 def _leads(picture: np.ndarray, fit: Fit, sigma: np.ndarray) -> np.ndarray:
@@ -222,17 +231,3 @@ def _repeated(fit: Fit, sigma: np.ndarray) -> np.ndarray:
     repeated = np.zeros(len(fit.heights), bool)
     repeated[np.where(fit.heights[first] < fit.heights[second], first, second)] = True
     return repeated
-
-
-def discs(positions: np.ndarray, radius: np.ndarray, shape: tuple[int, ...]) -> Outlines:
-    """The outlines of one frame's spots: the pixels within `radius` that are nearer to no other spot."""
-    half = np.ceil(radius).astype(int)
-    offsets = np.argwhere(np.ones(2 * half + 1, bool)) - half
-    pixels = np.rint(positions).astype(int)[:, None] + offsets
-    distance = (((pixels - positions[:, None]) / radius) ** 2).sum(axis=2)
-    distance[:, len(offsets) // 2] = 0  # each keeps the pixel that it lies on
-    rows, columns = np.nonzero((distance <= 1) & ((pixels >= 0) & (pixels < shape)).all(axis=2))
-    order = np.argsort(-distance[rows, columns])
-    labels = np.zeros(shape, np.int32)
-    labels[*pixels[rows[order], columns[order]].T] = rows[order] + 1
-    return Outlines.of_labels(labels, len(positions))

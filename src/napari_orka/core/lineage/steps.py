@@ -67,6 +67,10 @@ class ChangeModel:
         along = np.hypot(1.3 * np.median(np.abs(values[second] - values[first])), P.LEAST_CHANGE)
         return cls(along, max(np.sqrt(2) * values[first].std(), 3 * P.LEAST_CHANGE, along))
 
+    def surprise(self, change: np.ndarray | float) -> np.ndarray:
+        """How much lower the logarithm of the density is for this change along a track than for none."""
+        return np.asarray(2 * np.log1p(np.square(change) / 3 / self.along**2))
+
     def log_ratio(self, change: np.ndarray) -> np.ndarray:
         squares = change**2 / 3
         ratio = (1 + squares / self.between**2) / (1 + squares / self.along**2)

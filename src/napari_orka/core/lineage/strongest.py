@@ -13,10 +13,10 @@ from ..base.progress import Reporter
 from ..base.results import ObjectPath, Tracking
 from ..base.settings import Point, Settings
 from ..tracking.pipeline import track_frames
+from .blur import smoothed
 from .detections import Detections
 from .finder import Finder
 from .link import Field, Linker
-from .pictures import smoothed
 
 _MANY = 5
 """For fewer objects, `track` tries the strongest blobs one by one, which is quick enough."""

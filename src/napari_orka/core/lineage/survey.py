@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..image.filters import robust_deviation
-from .pictures import peaks, sample_of, smoothed, thinned
+from .blur import smoothed
+from .pictures import peaks, sample_of, thinned
 
 _RATIO = math.sqrt(2)
 _FINEST = 0.8
@@ -55,7 +56,7 @@ def find_blobs(picture: np.ndarray, aspect: np.ndarray) -> Iterator[Blobs]:
         # Noise is weaker at each coarser scale. What grows instead is the objects.
         noise = min(noise, robust_deviation(sample_of(band)))
         for sign in (1, -1):
-            places, heights, curvatures = peaks(sign * band, 2 * noise + 1e-4)
+            places, heights, curvatures = peaks(sign * band, _SIGNIFICANT * noise + 1e-4)
             # The mirrored border doubles the noise's variance, on each axis.
             mirrors = (np.minimum(places, np.subtract(band.shape, 1) - places) * steps < sigma * aspect).sum(
                 axis=1

@@ -15,9 +15,9 @@ from ...core.base.outlines import Outlines
 from ...core.base.progress import Reporter
 from ...core.base.rows import AXIS_NAMES
 from ...core.base.tracks import TrackTable
+from ...core.lineage.discs import discs
 from ...core.lineage.given import outlines_of
 from ...core.lineage.graph import table_of_graph
-from ...core.lineage.spots import discs
 from ..axes import Axis
 from ..damage import damaged, reading
 from ..recording import Recording
