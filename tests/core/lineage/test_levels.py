@@ -79,5 +79,5 @@ def test_only_the_levels_that_are_asked_for_are_computed(monkeypatch, tmp_path):
     assert len(refined) == 1
     table = pandas.read_csv(tmp_path / "levels.csv")
     np.testing.assert_array_equal(table.step_px, [*2.0 ** np.arange(1, -6, -1), np.nan])
-    assert table.gain[1:-1].notna().all()
+    assert table[["gain", "shift_bound"]][1:].isna().values.tolist() == [[False] * 2] * 6 + [[True] * 2]
     assert table.moved_px.iloc[-1] == pytest.approx(table.to_finest_px.iloc[-2])

@@ -42,6 +42,7 @@ def level_columns(objects: Mapping[int, Any], reporter: Reporter) -> dict[str, n
             level = change.level
             # Only the published method maximises the objective that the bounds are about.
             scale = abs(level.objective) if isinstance(item, Reconstruction) and level.objective else math.nan
+            bounds = (level.shift_bound, level.detail_bound) if level.is_step else (math.nan, math.nan)
             rows.append(
                 {
                     "object": index + 1,
@@ -52,10 +53,10 @@ def level_columns(objects: Mapping[int, Any], reporter: Reporter) -> dict[str, n
                     "to_finest_px": change.remaining,
                     "objective": level.objective,
                     "gain": change.gain,
-                    "shift_bound": level.shift_bound,
-                    "detail_bound": level.detail_bound,
-                    "relative_shift_bound": level.shift_bound / scale,
-                    "relative_detail_bound": level.detail_bound / scale,
+                    "shift_bound": bounds[0],
+                    "detail_bound": bounds[1],
+                    "relative_shift_bound": bounds[0] / scale,
+                    "relative_detail_bound": bounds[1] / scale,
                 }
             )
     if not rows:

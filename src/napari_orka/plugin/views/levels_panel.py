@@ -260,8 +260,8 @@ class LevelsPanel(QWidget):
         self.table.setRowCount(len(self._changes))
         for index, change in enumerate(self._changes):
             scales = [abs(change.level.objective)] * 2 if self._wraps else largest
-            bounds = ["…", "…"]
-            if scales and index < len(self._bounds):
+            bounds = ["…" if change.level.is_step else "–"] * 2
+            if scales and change.level.is_step and index < len(self._bounds):
                 bounds = [
                     percent(x / (scale or math.nan))
                     for x, scale in zip(self._bounds[index], scales, strict=True)
