@@ -35,6 +35,10 @@ def follow(data, *clicks, max_shift=None, **options):
     return track(data, max_shift, seeds=[list(clicks)] if clicks else None, **options).objects[0]
 
 
+def cell(shape, path, radius, pattern):
+    return disc(shape, path, radius) * (1 + 0.2 * weave(shape, path, (7, 14), pattern))
+
+
 @SEVERAL_SEEDS
 @pytest.mark.parametrize(
     ("offset", "value"), [((0, 2), 4000), ((2, 2), 400), ((-4, 0), 60_000), ((0, -3), 300)]
@@ -196,6 +200,41 @@ def test_a_cell_that_fades_away_does_not_coast_onto_one_that_was_always_there(se
     found = follow(counts(20 + cells, seed), click(path, 2))
     assert_follows(found, path, 0.7, slice(14))
     assert not found.visible[15:].any()
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize(("distance", "height"), [(22, 25), (22, 50), (26, 50), (26, 80)])
+def test_a_cell_that_vanishes_does_not_creep_onto_the_one_beside_it(distance, height, seed):
+    shape, path = (90, 110), sway(40, (45, 35), (2, 2))
+    own = scaled(cell(shape, path, 10, 1), 50.0 * (np.arange(40) < 24))
+    found = follow(
+        counts(20 + own + height * cell(shape, np.add(path, (0, distance)), 10, 2), seed), click(path, 2)
+    )
+    assert_follows(found, path, 0.7, slice(24))
+    assert not found.visible[24:].any()
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("distance", [0, 15, 22])
+def test_a_far_brighter_cell_is_the_same_one_only_in_the_same_place(distance, seed):
+    shape, path, is_late = (90, 110), sway(40, (45, 35), (2, 2)), np.arange(40) >= 24
+    bright = scaled(disc(shape, np.add(path, (0, distance)), 9), 250.0 * is_late)
+    found = follow(counts(20 + scaled(disc(shape, path, 10), 30.0 * ~is_late) + bright, seed), click(path, 2))
+    np.testing.assert_array_equal(found.visible, ~is_late | (distance == 0))
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("distance", [17, 20])
+def test_two_clicked_daughters_share_their_mother_rather_than_take_a_neighbour(distance, seed):
+    shape, centre, born = (110, 130), sway(40, (40, 65), (3, 4)), np.arange(40) >= 20
+    apart = (born * (9 + 0.6 * (np.arange(40) - 20)))[:, None] * (0, 1)
+    daughters = [centre + apart, centre - apart]
+    family = scaled(cell(shape, centre, 11, 0), ~born) + scaled(
+        cell(shape, daughters[0], 8.5, 1) + cell(shape, daughters[1], 8.5, 2), born
+    )
+    data = counts(20 + 60 * family + 90 * cell(shape, np.add(centre, (distance, 14)), 8.5, 1), seed)
+    for found in track(data, seeds=[click(one, 36) for one in daughters]).objects:
+        assert misses(found, centre)[:18].max() < 3
 
 
 @SEVERAL_SEEDS

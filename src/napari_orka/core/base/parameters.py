@@ -191,6 +191,9 @@ GATE_DOUBT = 0.25
 MEMORY = 0.99
 """Per frame: what is kept of the largest step, and of the best rival's match. Chosen."""
 
+FAIR_MATCH = 0.5
+"""A match. What reaches it is a thing, the object or a look-alike, rather than an edge or noise. Chosen."""
+
 GOOD_MATCH = 0.75
 """A match. Below it the search also looks at other angles and beyond the gate. Chosen."""
 
@@ -223,6 +226,10 @@ LOOK_ALIKE = 0.8
 
 APART = 1.5
 """Radii. Observations farther apart are of two things. Chosen."""
+
+LEAP = (1.2, 0.4)
+"""Radii, and a match. A longer step may land on another thing, which is checked unless it matches worse than
+what is near by the second. Chosen."""
 
 NEIGHBOUR_LEAD = 0.7
 """Radii by which an observation must be nearer to a neighbour than to the object, to be the neighbour's.

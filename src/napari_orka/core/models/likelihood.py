@@ -95,9 +95,10 @@ class Likelihood:
         merit = match - P.RIVAL_MARGIN * np.linalg.norm(offsets / reach, axis=1)
         best = np.argsort(-merit, kind="stable")[:MOST_OBSERVATIONS]
         index, match, offsets, curvature = index[best], match[best], offsets[best], curvature[best]
+        contrast = self.brightness.contrast(index)
         if target.resolved:
             # Noise has gradients too. A poor match in a window that is all but flat is nothing.
-            snr = 1e3 * ((self.brightness.contrast(index) > P.FAINTEST / 2) | (match > P.RESUME_MATCH[0]))
+            snr = 1e3 * ((contrast > P.FAINTEST / 2) | (match > P.RESUME_MATCH[0]))
         else:
             snr = self.brightness.snr(index)
         scatter = P.SCATTER * (1.05 - np.minimum(match, 1)) + 2 / np.maximum(snr, 1) ** 2
@@ -110,7 +111,7 @@ class Likelihood:
             away = scaled_distance(2 * places + 1, place[best[0]], target.radius).ravel() > 1
             rivals[0] = cues[:, away].max(axis=1, initial=0)
         where, angle = pose.centre + offsets @ pose.axes.T, np.full(len(index), pose.angle)
-        return Observations(where, variance, match, snr, width, cues[:, index].T, rivals, angle)
+        return Observations(where, variance, match, snr, contrast, width, cues[:, index].T, rivals, angle)
 
     def learn(self, frame: int, pose: Pose, seen: Observations, index: int, alone: float) -> Pose:
         """Take in a frame where the object is at one of the observations, and return its pose there.

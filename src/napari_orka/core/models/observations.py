@@ -19,6 +19,8 @@ class Observations(NamedTuple):
     match: np.ndarray
     """The cues' joint similarity, where 1 is what the object usually has."""
     snr: np.ndarray
+    contrast: np.ndarray
+    """Over the template's."""
     width: np.ndarray
     """The volume of places that the noise leaves open about each."""
     cues: np.ndarray
@@ -28,7 +30,7 @@ class Observations(NamedTuple):
 
     @classmethod
     def none(cls, ndim: int) -> Observations:
-        return cls(*(np.zeros((0, *size)) for size in [(ndim,), (ndim,), (), (), (), (1,), (1,), ()]))
+        return cls(*(np.zeros((0, *size)) for size in [(ndim,), (ndim,), (), (), (), (), (1,), (1,), ()]))
 
     def select(self, which: np.ndarray) -> Observations:
         return Observations(*(column[which] for column in self))

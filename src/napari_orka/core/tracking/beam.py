@@ -44,6 +44,8 @@ class Beam:
         self._states = motion.start(pose.centre, click_variance(pose), self.gate)
         self.score, self.last, self.expected = np.zeros(1), pose.centre[None], pose.centre[None]
         self._low = self._high = self.last
+        self.foothold = self.last
+        """The last place that matched fairly. Poor matches must not be stepping stones to a neighbour."""
         self._unseen = np.zeros(1)
         """For how long the object has not been seen, in typical gaps."""
         self.missed = np.zeros(1, int)
@@ -110,6 +112,8 @@ class Beam:
         self.score = (total[parent, taken] - total.max()) * (1 + P.LAG_GROWTH * is_seen)
         self._speed = np.abs(places[0] - self.last[parent[0]]).max() / elapsed[parent[0]]
         self.last = np.where(is_seen[:, None], places, self.last[parent])
+        is_fair = np.append(seen.match, 0)[taken] > P.FAIR_MATCH
+        self.foothold = np.where(is_fair[:, None], places, self.foothold[parent])
         self._unseen = np.where(is_seen, 0, elapsed[parent])
         self.missed = np.where(is_seen, 0, self.missed[parent] + (not blank))
         self.last_id = np.where(is_seen, self.step * IDS_PER_FRAME + taken, self.last_id[parent])
@@ -121,7 +125,8 @@ class Beam:
         if not ((self._low[0] <= place) & (place <= self._high[0])).all():
             return False
         self._states, self.score, self.last_id = self._states[:1], self.score[:1], self.last_id[:1]
-        self.last, self._unseen, self.missed = place[None], self._unseen[:1], self.missed[:1]
+        self.last = self.foothold = place[None]
+        self._unseen, self.missed = self._unseen[:1], self.missed[:1]
         motion.observe(self._states, self.last, variance[None])
         return True
 

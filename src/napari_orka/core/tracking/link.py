@@ -12,6 +12,7 @@ from ..base import parameters as P
 from ..base.progress import Reporter
 from .clicks import Followed, join_clicks
 from .constraints import Constraints
+from .neighbours import is_another
 from .tracklet import Tracklet, closeness, neighbours
 
 _LEAST_SHARED_FRAMES = 6
@@ -43,13 +44,30 @@ def associate(
             again = join_clicks(
                 followed[index].targets, constraints, others, reporter.share(done, len(pairs)).share(turn, 2)
             )
-            if again.gain.sum() > _shared_score(paths[index], others):
+            is_better = again.gain.sum() > _shared_score(paths[index], others)
+            if is_better and not _adopts_another(followed[index], again):
                 paths[index], followed[index] = again, replace(followed[index], path=again)
             if (closeness(*(paths[index] for index in pair)) < 0.5).sum() < _LEAST_SHARED_FRAMES:
                 break
     for first, second in pairs:
         if second in followed:
             _keep_order(followed[first], followed[second], paths[first], paths[second])
+
+
+def _adopts_another(found: Followed, again: Tracklet) -> bool:
+    """Whether the new path leaves the old one for something that was there already.
+
+    Two clicks on a mother and its daughters rightly share frames, and parting would pay for any leap.
+    """
+    target, distance = found.targets[0], closeness(found.path, again)
+    for frames in (np.arange(target.frame, len(distance)), np.arange(target.frame, -1, -1)):
+        apart = again.seen[frames] & (distance[frames] > P.APART)
+        if apart.any():
+            first = int(apart.argmax())
+            left, shared = int(frames[first]), frames[:first][distance[frames[:first]] < 0.5][-1:].tolist()
+            if is_another(target, left, again.pose(left), {then: again.pose(then) for then in shared}):
+                return True
+    return False
 
 
 def _arrival(found: Followed, shared: np.ndarray) -> float:

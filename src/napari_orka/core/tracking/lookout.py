@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..base import parameters as P
-from ..models.key_frame import KeyFrame
 from ..models.likelihood import Likelihood
 from ..models.observations import Observations
 from ..models.pose import Pose
 from ..models.target import Target
 from .beam import Beam
-from .neighbours import Neighbours
+from .neighbours import Neighbours, is_another
 
 _EVERY = 4
 """An object that stays lost is looked for beyond its gates on one frame in so many, to save time."""
@@ -27,6 +26,8 @@ class Lookout:
         self.neighbours = Neighbours(self.far_about(target.frame, target.pose), target.pose)
         self.sure_pose, self._sure_frame, self._sure_place = target.pose, target.frame, target.pose.centre
         self._since_sure = self._outlined = 0.0
+        self._last_outline: dict[int, Pose] = {}
+        """The latest since the sure frame. A cell that divides matches poorly, but keeps an outline."""
         self._good_frames, self._poor_frames = P.SURE_FRAMES, 0
 
     def observe(self, frame: int, gap: float, pose: Pose) -> Observations | None:
@@ -75,29 +76,35 @@ class Lookout:
             return found
         reach = self._beam.gate * self._since_sure
         least = max(self._least_match(pose), seen.match[inside].max(initial=0) + P.RIVAL_MARGIN)
-        hopeful = np.flatnonzero((seen.match > least) & ~inside)
+        hopeful = np.flatnonzero((seen.match > least) & ~inside & ~self._outshine(pose, seen))
         for index in hopeful[np.argsort(-seen.match[hopeful])][:2]:
             there, match = Pose(seen.place[index], pose.radius, seen.angle[index]), seen.match[index]
             is_too_far = (np.abs(there.centre - self._sure_place) > reach + there.extent).any()
             rival = (
                 match if is_too_far and self._beam.has_left(there)[0] else self._double(frame, there, reach)
             )
-            if rival < P.LOOK_ALIKE * match and not self._was_there(frame, there):
+            if rival < P.LOOK_ALIKE * match and not self._is_other(frame, there):
                 found[index] = True
                 break
             self.neighbours.note_rival(rival)
         return found
 
-    def known_others(self, frame: int, pose: Pose, seen: Observations, wanted: np.ndarray) -> np.ndarray:
-        """Which of the `wanted` observations a hidden object must not be resumed on."""
-        known = np.zeros(len(wanted), bool)
-        for index in np.flatnonzero(wanted & (seen.match > 0.5)) if self._beam.missed[0] else ():
-            known[index] = self._was_there(frame, Pose(seen.place[index], pose.radius, seen.angle[index]))
-        return known
+    def known_others(self, frame: int, pose: Pose, seen: Observations, allowed: np.ndarray) -> np.ndarray:
+        """Per hypothesis and observation, whether an `allowed` step would leap onto another thing."""
+        leaps = pose.in_radii(seen.place - self._beam.foothold[:, None]) > P.LEAP[0]
+        near = seen.match[~leaps[0]].max(initial=0)
+        best = seen.match[allowed.any(axis=0)].max(initial=0)
+        least = max(min(P.FAIR_MATCH, P.LOOK_ALIKE * best), near - P.LEAP[1])
+        known = (allowed & leaps).any(axis=0) & leaps[0] & (seen.match > least)
+        for index in np.flatnonzero(known):
+            known[index] = self._is_other(frame, Pose(seen.place[index], pose.radius, seen.angle[index]))
+        return np.asarray(known & leaps | self._outshine(pose, seen))
 
     def learn(self, frame: int, pose: Pose, seen: Observations, index: int) -> None:
         """The best hypothesis has taken an observation, where the object has `pose`."""
         self._good_frames += 1
+        if self._likelihood.outlined > 0.5:
+            self._last_outline = {frame: pose}
         if seen.match[index] > P.GOOD_MATCH and self._good_frames > P.SURE_FRAMES:
             self._note_sure(frame, pose, seen.place[index])
             self._outlined += P.QUICK_RATE * (self._likelihood.outlined - self._outlined)
@@ -119,6 +126,7 @@ class Lookout:
         if is_cut and pose.size < self.sure_pose.size:
             pose = self.sure_pose.at(pose.centre)
         self.sure_pose, self._sure_frame, self._sure_place, self._since_sure = pose, frame, place, 0.0
+        self._last_outline = {}
 
     def _within(
         self, frame: int, pose: Pose, half: np.ndarray, loss: float = 0.0
@@ -164,17 +172,15 @@ class Lookout:
         is_other = pose.in_radii(before.place - self._sure_place) > P.APART
         return float(before.match[is_other & ~stayed.any(axis=1)].max(initial=0))
 
-    def _was_there(self, frame: int, pose: Pose) -> bool:
-        """Whether the thing at `pose` was there already on the last sure frame, judged by its own looks.
+    def _outshine(self, pose: Pose, seen: Observations) -> np.ndarray:
+        """An object may flash up where it is. What is far brighter elsewhere is another."""
+        own = next(iter(self._last_outline.values()), self.sure_pose)
+        is_elsewhere = pose.in_radii(seen.place - own.centre) > P.LEAP[0]
+        return np.asarray(is_elsewhere & (seen.contrast * P.FAINTEST > 2))
 
-        A neighbour that has changed, or that the model has come to resemble, did not match the object then.
-        """
-        target = self._target
-        if not target.textured or pose.in_radii(pose.centre - self._sure_place) < 2 * P.APART:
-            return False
-        window = KeyFrame(target, target.crop(frame, pose, target.half, plain=True), is_moving=False)
-        there, own = (window.best_match(self._sure_frame, one, 1) for one in (pose, self.sure_pose))
-        return there > max(own - 0.05, P.RESUME_MATCH[0])
+    def _is_other(self, frame: int, pose: Pose) -> bool:
+        sightings = {self._sure_frame: self.sure_pose} | self._last_outline
+        return is_another(self._target, frame, pose, sightings)
 
     def _around(self, frame: int, pose: Pose, reach: np.ndarray) -> Observations:
         return self._likelihood.observe(frame, pose, reach) or Observations.none(len(reach))

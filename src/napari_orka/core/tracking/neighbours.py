@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base import parameters as P
+from ..models.key_frame import KeyFrame
 from ..models.observations import Observations
 from ..models.pose import Pose
+from ..models.target import Target
 from .beam import IDS_PER_FRAME, Beam
 
 _MOST_MISSED = 2
@@ -64,8 +67,27 @@ class Neighbours:
             _Tracklets(seen.place, seen.match, first_ids, np.zeros(count)),
             old._replace(missed=old.missed + 1),
         )
-        good = seen.match > 0.5
+        good = seen.match > P.FAIR_MATCH
         self._tracklets = _Tracklets(
             *(np.concatenate([a[good], b[waiting]]) for a, b in zip(new, old, strict=True))
         )
         return taken
+
+
+def is_another(target: Target, frame: int, pose: Pose, sightings: Mapping[int, Pose]) -> bool:
+    """Whether the thing at `pose` was there already while the object was seen elsewhere.
+
+    It is judged by its own looks. A neighbour that has changed, or that the model has come to resemble, did
+    not match the object then.
+    """
+    if not target.textured:
+        return False
+    window = KeyFrame(target, target.crop(frame, pose, target.half, plain=True), is_moving=False)
+    for then, own in sightings.items():
+        if (apart := float(pose.in_radii(pose.centre - own.centre))) < P.LEAP[0]:
+            continue
+        reach = min(apart / 3, 1)  # the two places that are compared must not find the same peak
+        there, like_own = (window.best_match(then, one, reach) for one in (pose, own))
+        if there > max(like_own - 0.05 * (reach == 1), P.RESUME_MATCH[0]):
+            return True
+    return False

@@ -136,7 +136,7 @@ class Search:
 
         inside = beam.inside(seen, pose)
         allowed = inside & ~lookout.neighbours.advance(seen, pose, beam)
-        allowed &= ~lookout.known_others(frame, pose, seen, allowed.any(axis=0))
+        allowed &= ~lookout.known_others(frame, pose, seen, allowed)
         allowed |= lookout.recognised(frame, pose, seen, inside[0])
         choices = beam.advance(pose, seen, np.where(allowed, evidence, -np.inf), blank=found is None)
 
