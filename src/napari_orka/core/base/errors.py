@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class TooLargeError(InputError, MemoryError):
     """The request was refused before anything was allocated, because it cannot fit in memory."""
+
+
+class BlankDataError(InputError):
+    """Every frame is constant or missing. For `track_all` that is an empty result, not a mistake."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..base import parameters as P
-from ..base.errors import InputError
+from ..base.errors import BlankDataError
 from ..base.frames import Frames, Window
 from ..base.kernels import as_volumes, summing_kernel
 from .thinning import SPIKE_MARGIN, despike, thin_out
@@ -196,7 +196,7 @@ class Reader:
                 self.telling_frames.append(frame)
                 return centre, scale
         subject = "The data" if channel is None else f"Channel {channel}"
-        raise InputError(
+        raise BlankDataError(
             f"{subject} is constant or missing (NaN) within every frame, so there is nothing to follow. "
             "Check that the right layer, channel and axes are chosen."
         )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base import parameters as P
-from ..base.errors import InputError
+from ..base.errors import BlankDataError, InputError
 from ..base.frames import Frames
 from ..base.memory import require_memory
 from ..base.progress import SILENT, Reporter
@@ -41,9 +41,7 @@ class Finder:
         )
         try:
             reader = Reader(frames, settings.channel, unmix=False, despikes=frames.ndim > 1)
-        except InputError as error:
-            if "is constant or missing" not in str(error):
-                raise
+        except BlankDataError:
             return None
         points = None if settings.examples is None else np.array(settings.examples)
         finder = cls(_measured(reader, settings, points, reporter))

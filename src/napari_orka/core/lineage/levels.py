@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..base import parameters as P
-from ..base.errors import InputError
+from ..base.errors import BlankDataError
 from ..base.frames import Frames
 from ..base.level import Level, LevelPath
 from ..base.progress import Reporter
@@ -21,7 +21,7 @@ from ..orka.pyramid import level_view
 from ..tracking.appearance import Neighbour
 from ..tracking.constraints import Constraints
 from ..tracking.extraction import Extraction
-from ..tracking.measure import _DEFAULT_UPSAMPLING
+from ..tracking.measure import DEFAULT_UPSAMPLING
 from ..tracking.refine import refine
 from ..tracking.tracklet import Tracklet, crowding
 
@@ -37,10 +37,8 @@ def levels_of(
     own, paths = _tracklet(path, span), []
     try:
         reader = Reader(part, settings.channel, despikes=True)
-    except InputError as error:
+    except BlankDataError:
         # Labels can be linked on blank data, which has nothing to refine.
-        if "is constant or missing" not in str(error):
-            raise
         reader = None
     if reader is not None and len(seen) > 1:
         near = [_tracklet(other, span) for other in others]
@@ -74,7 +72,7 @@ def _refined(
     target = Target(reader, None, 0, own.pose(0), bool(resolved))
     # Spots add their light, so a neighbour's can be taken out. Larger objects hide each other.
     scenery = [Neighbour(None, other, [own], constraints) for other in near if not target.textured]
-    upsampling = _DEFAULT_UPSAMPLING if settings.upsampling is None else settings.upsampling
+    upsampling = DEFAULT_UPSAMPLING if settings.upsampling is None else settings.upsampling
     crowded = crowding(own, near, 2)
     return [
         (one.level, constraints.limited(one.positions, [0]), one.objective)

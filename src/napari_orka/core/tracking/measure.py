@@ -22,7 +22,7 @@ from .refine import refine
 from .segment import outlines
 from .tracklet import Tracklet, crowding
 
-_DEFAULT_UPSAMPLING = 5
+DEFAULT_UPSAMPLING = 5
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def measure(
         [about.background if is_added else None, *about.neighbours],
         crowding(coarse, about.others, 2),
         constraints,
-        _DEFAULT_UPSAMPLING if settings.upsampling is None else settings.upsampling,
+        DEFAULT_UPSAMPLING if settings.upsampling is None else settings.upsampling,
         settings.wavelet,
         target.textured and any(marks_a_point(*pair) for pair in zip(clicks, found.targets, strict=False)),
         reporter.part(0, 0.7),
