@@ -22,6 +22,7 @@ Point = tuple[float, ...]
 MAX_UPSAMPLING = 10
 MAX_OBJECTS = 10_000
 MAX_MU = 1e12
+USUAL_SENSITIVITY = 0.5
 
 _COMMON = {"method", "max_shift", "time_axis", "times", "mu", "k"}
 _LEVELS = {"upsampling", "wavelet"}

@@ -16,6 +16,7 @@ import numpy as np
 from ..base import parameters as P
 from ..base.outlines import Outlines
 from ..base.progress import Reporter
+from ..base.settings import USUAL_SENSITIVITY
 from .appearances import Appearance, Appearances
 from .chains import Chains
 from .decoys import faint_hypothesis
@@ -68,7 +69,8 @@ class FaintSearch:
         # A tail is not in the spots' model, so it would stay in the residual and be taken for an object.
         if isinstance(self.method, SpotFinder) and self.method.lead:
             return linker, chains
-        sensitivity, known = 0.5 if self.sensitivity is None else self.sensitivity, len(linker.found)
+        sensitivity = USUAL_SENSITIVITY if self.sensitivity is None else self.sensitivity
+        known = len(linker.found)
         if (hypothesis := faint_hypothesis(self.method, linker.found, sensitivity)) is None:
             return linker, chains
         for done, (direction, fixed) in enumerate(((1, divisions[:, 0]), (-1, divisions[:, 1:]))):

@@ -12,7 +12,7 @@ from ..base.errors import BlankDataError, InputError
 from ..base.frames import Frames
 from ..base.memory import require_memory
 from ..base.progress import SILENT, Reporter
-from ..base.settings import Settings
+from ..base.settings import USUAL_SENSITIVITY, Settings
 from ..image.reader import Reader, spread_frames
 from .blur import smoothed
 from .detections import Detections
@@ -50,7 +50,7 @@ class Finder:
         return replace(finder, examples=Detections.joined([finder._under(point) for point in points]))
 
     def find(self, frame: int, sensitivity: float | None) -> Detections:
-        sensitivity = 0.5 if sensitivity is None else sensitivity
+        sensitivity = USUAL_SENSITIVITY if sensitivity is None else sensitivity
         found = self.method.find(frame, sensitivity)
         if self.examples is None:
             return found

@@ -16,7 +16,7 @@ from ..base.progress import Reporter
 from ..base.results import ObjectPath
 from ..base.settings import Settings
 from ..image.reader import Reader
-from ..models.target import Target
+from ..models.target import Target, is_resolvable
 from ..orka.pyramid import level_view
 from ..tracking.appearance import Neighbour
 from ..tracking.constraints import Constraints
@@ -68,8 +68,7 @@ def _refined(
     settings: Settings,
     reporter: Reporter,
 ) -> list[tuple[int, np.ndarray, float]]:
-    resolved = own.radius.max() >= P.RESOLVED_RADIUS and min(reader.shape[-2:]) > P.RESOLVED_RADIUS
-    target = Target(reader, None, 0, own.pose(0), bool(resolved))
+    target = Target(reader, None, 0, own.pose(0), is_resolvable(own.radius, reader))
     # Spots add their light, so a neighbour's can be taken out. Larger objects hide each other.
     scenery = [Neighbour(None, other, [own], constraints) for other in near if not target.textured]
     upsampling = DEFAULT_UPSAMPLING if settings.upsampling is None else settings.upsampling

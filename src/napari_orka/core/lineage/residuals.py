@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..image.filters import scaled_distance
-from ..image.tiles import overlap
+from ..image.translate import cut
 from .detections import Detections
 from .gaussians import subtract_spots
 from .pictures import thinned
@@ -28,12 +28,9 @@ def typical_picture(method: SpotFinder | RegionFinder) -> np.ndarray:
     return np.exp(-2 * distance**2) if isinstance(method, SpotFinder) else (distance < 1).astype(np.float32)
 
 
-def cut(array: np.ndarray, centre: np.ndarray, half: np.ndarray, outside: float) -> np.ndarray:
+def _about(array: np.ndarray, centre: np.ndarray, half: np.ndarray, outside: float) -> np.ndarray:
     """A copy of the box about the whole numbers `centre`."""
-    box = np.full(2 * half + 1, outside, array.dtype)
-    if meeting := overlap((centre - half).tolist(), (centre + half + 1).tolist(), array.shape):
-        box[meeting[1]] = array[meeting[0]]
-    return box
+    return np.asarray(cut(array[None], centre - half, (2 * half + 1).tolist(), outside)[0])
 
 
 class Residual:
@@ -60,14 +57,14 @@ class Residual:
         """The samples up to `half` about one region, with the others left out; and its mask in pixels."""
         steps, position = self._method.steps, self._found.positions[row]
         centre = np.rint(position / steps).astype(int)
-        patch, owners = cut(self._picture, centre, half, np.nan), cut(self._owners, centre, half, 0)
+        patch, owners = _about(self._picture, centre, half, np.nan), _about(self._owners, centre, half, 0)
         patch[(owners > 0) & (owners != row + 1)] = np.nan
-        return patch, cut(self._labels, np.rint(position).astype(int), half * steps, 0) == row + 1
+        return patch, _about(self._labels, np.rint(position).astype(int), half * steps, 0) == row + 1
 
     def free_part(self, position: np.ndarray, mask: np.ndarray) -> np.ndarray:
         """(n, d): the pixels of `mask` about `position` that no object has; none unless that is most."""
         centre, half = np.rint(position).astype(int), np.array(mask.shape) // 2
-        pixels = np.argwhere(mask & (cut(self._labels, centre, half, 1) == 0)) + centre - half
+        pixels = np.argwhere(mask & (_about(self._labels, centre, half, 1) == 0)) + centre - half
         return np.asarray(pixels if 2 * len(pixels) > mask.sum() else pixels[:0])
 
     def take_out(self, position: np.ndarray, height: float, pixels: np.ndarray | None) -> None:

@@ -140,3 +140,8 @@ def middle(values: np.ndarray, half: np.ndarray) -> np.ndarray:
     """The central `2 * half + 1` samples of (channel, *space)."""
     sizes = zip(values.shape[1:], half.tolist(), strict=True)
     return values[:, *(slice(n // 2 - h, n // 2 + h + 1) for n, h in sizes)]
+
+
+def is_resolvable(radius: np.ndarray, reader: Reader) -> bool:
+    """Whether the object and the frame are large enough for it to have an inside."""
+    return bool(radius.max() >= P.RESOLVED_RADIUS and min(reader.shape[-2:]) > P.RESOLVED_RADIUS)

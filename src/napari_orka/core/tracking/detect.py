@@ -19,7 +19,7 @@ from ..image.stillness import standing_structure
 from ..models.pose import Pose
 from ..models.region import Region, grown, regions
 from ..models.spot import Blob, find_blob, fit_blob
-from ..models.target import Target
+from ..models.target import Target, is_resolvable
 from .tracklet import Tracklet
 
 _FRAMES_TO_STUDY = 40
@@ -134,8 +134,7 @@ def _target(
         boxed, rimmed = radius is not None and pose is box, radius is None and not score and reader.ndim == 2
         target = Target(reader, background, frame, pose, resolved=True, boxed=boxed, rimmed=rimmed)
         if (
-            pose.radius.max() >= P.RESOLVED_RADIUS
-            and min(reader.shape[-2:]) > P.RESOLVED_RADIUS
+            is_resolvable(pose.radius, reader)
             and _has_structure(target)
             and not (radius is None and _is_crowded_spot(target, click))
         ):

@@ -9,7 +9,7 @@ import pywt
 from magicgui.widgets import CheckBox, FloatSlider, SpinBox
 
 from ...core.base.errors import InputError
-from ...core.base.settings import MAX_OBJECTS, MAX_UPSAMPLING, OPTIONS
+from ...core.base.settings import MAX_OBJECTS, MAX_UPSAMPLING, OPTIONS, USUAL_SENSITIVITY
 from ..request import AS_PUBLISHED, Options, suggested_move
 from ..source import Source
 from .fields import AUTOMATIC, Numbers, Section, choice, count, form, named, tip
@@ -23,7 +23,7 @@ METHODS = [
 ]
 _MOST_K = 24
 """Beyond what fits in any memory today."""
-_NO_LABELS, _USUAL_SENSITIVITY = "", 0.5
+_NO_LABELS = ""
 _BACKGROUNDS = [("automatic", "auto"), ("remove what stands still", "static"), ("keep", "none")]
 
 
@@ -63,7 +63,7 @@ class OptionsForm:
             lambda _: [("the image", _NO_LABELS), *named(label_layers())],
         )
         self.sensitivity = FloatSlider(
-            value=_USUAL_SENSITIVITY,
+            value=USUAL_SENSITIVITY,
             min=0,
             max=1,
             step=0.05,
@@ -132,7 +132,7 @@ class OptionsForm:
             "upsampling": None if self.upsampling.value == AUTOMATIC else self.upsampling.value,
             "wavelet": self.wavelet.value,
             "background": self.background.value,
-            "sensitivity": None if sensitivity == _USUAL_SENSITIVITY else sensitivity,
+            "sensitivity": None if sensitivity == USUAL_SENSITIVITY else sensitivity,
             "labels": self.labels.value,
         }
         return Options(move, self.method.value, **{name: values[name] for name in values if name in used})
@@ -152,9 +152,7 @@ class OptionsForm:
         self.wavelet.value = options.wavelet
         self.background.value = options.background
         with self.sensitivity.changed.blocked():
-            self.sensitivity.value = (
-                _USUAL_SENSITIVITY if options.sensitivity is None else options.sensitivity
-            )
+            self.sensitivity.value = USUAL_SENSITIVITY if options.sensitivity is None else options.sensitivity
         self.labels.value = options.labels if options.labels in self.labels.choices else _NO_LABELS
 
     def suit(self, source: Source) -> None:
