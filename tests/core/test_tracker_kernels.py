@@ -21,6 +21,7 @@ from napari_orka.core.image.tiles import TileStore
 from napari_orka.core.image.warp import rotation, warp
 from napari_orka.core.models import contour, motion, odds, template, whitened
 from napari_orka.core.models.cues import BrightnessCue, ColourCue, GradientCue
+from napari_orka.core.models.likelihood import Likelihood
 from napari_orka.core.models.pose import Pose
 from napari_orka.core.models.smoothness import Smoothness
 from napari_orka.core.models.target import Target, pooled
@@ -120,10 +121,10 @@ def test_the_cross_spectrum_equals_complex_matrix_products():
     first, second, other = random_picture(rng, (3, 3, 20)).view(np.complex64)
     whitened._accumulate(whitened._planar(first), np.float32(1), spectrum)
     whitened._accumulate(whitened._planar(second), np.float32(0.25), spectrum)
-    product = np.zeros_like(other)
+    product = np.zeros((3, 2, 10), np.float32)
     whitened._multiply(spectrum, whitened._planar(other), product)
     matrix = sum(share * x[:, None] * x.conj() for share, x in ((0.75, first), (0.25, second)))
-    np.testing.assert_allclose(product, np.einsum("ijf,jf->if", matrix, other), atol=1e-4)
+    np.testing.assert_allclose((1, 1j) @ product, np.einsum("ijf,jf->if", matrix, other), atol=1e-4)
 
 
 def test_the_correlation_filter_answers_the_object_alone_in_a_striped_ground():
@@ -340,3 +341,27 @@ def test_the_loop_from_two_laps_is_the_best_of_all_closed_ones(seed):
         totals = (step[:, :, None] + totals).max(axis=1)
     rings = contour.best_loop(scores)
     assert moves[np.arange(36), rings, np.roll(rings, 1)].sum() == pytest.approx(totals.diagonal().max())
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes"), [((1,), None), ((9, 2), None), ((3, 8, 11), (1, 2)), ((4, 5, 6), None)]
+)
+def test_smoothing_equals_scipys_mirrored_filter(shape, axes):
+    values = np.random.default_rng(0).normal(size=shape)
+    expected = ndimage.gaussian_filter(values, 1.2, radius=3, axes=axes)
+    np.testing.assert_allclose(filters.smooth(values, 1.2, axes), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("centre", "angle"), [((20, 25), 0), ((55, 90), 0.7), ((3, 60), -2), ((30, 110), 1)])
+def test_a_wide_look_that_keeps_to_the_frame_sees_what_the_whole_one_does(centre, angle, monkeypatch):
+    data = noisy(np.array([100 + 20 * mottle((64, 100), 3, seed) for seed in (0, 0)]), 1)
+    target = Target(
+        Reader(Frames(data)), None, 0, Pose(np.array([30.0, 50]), np.array([8.0, 11])), resolved=True
+    )
+    likelihood, pose = Likelihood(target, 0.1), Pose(np.array(centre, float), target.pose.radius, angle)
+    assert (2 * target.within_frame(pose, np.full(2, 70))[1] + 1).prod() < 141**2 / 1.5
+    kept = likelihood.observe(1, pose, np.full(2, 11.0))
+    monkeypatch.setattr(Target, "within_frame", lambda _, __, half: (0 * half, half))
+    whole = likelihood.observe(1, pose, np.full(2, 11.0))
+    np.testing.assert_allclose(kept.place, whole.place, atol=0.05)
+    np.testing.assert_allclose(kept.match, whole.match, atol=0.005)

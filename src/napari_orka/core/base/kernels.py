@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numba
@@ -13,14 +14,21 @@ from .kernel_cache import cached
 
 _MOST_THREADS = 8  # beyond that the kernels wait for memory
 
-kernel: Any = cached(numba.njit(nogil=True, error_model="numpy"))
-"""For kernels whose order of operations matters."""
+_compiler = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+# Without numba's runtime a kernel cannot allocate, and its slices need no reference counts.
+_lean = partial(_compiler, _nrt=False)
 
-summing_kernel: Any = cached(numba.njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}))
+kernel: Any = cached(_lean())
+"""For kernels whose order of operations matters. The caller provides all arrays."""
+
+summing_kernel: Any = cached(_lean(fastmath={"reassoc", "contract"}))
 """For kernels that may reorder sums. The flags are named because `fastmath=True` assumes no NaN or inf."""
 
-inlined: Any = numba.njit(error_model="numpy", forceinline=True)
-"""For the parts of a kernel. They are cached with it, so they must be in the same file."""
+allocating_kernel: Any = cached(_compiler())
+"""For kernels that make arrays of their own."""
+
+inlined: Any = _lean(forceinline=True, no_cpython_wrapper=True)
+"""For the parts of a kernel, and not to be called from Python. They are cached with it, so share its file."""
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 

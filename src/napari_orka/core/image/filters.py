@@ -8,7 +8,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
 from ..base.kernels import as_volumes, summing_kernel
 
@@ -88,10 +87,18 @@ def blur(values: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
 
 
 def smooth(values: np.ndarray, sigma: float, axes: Sequence[int] | None = None) -> np.ndarray:
-    """A Gaussian blur of a small array without NaN, which is mirrored at its ends."""
+    """A Gaussian blur in float32 of a small array without NaN, which is mirrored at its ends."""
+    taps, shape = gaussian_taps(sigma), values.shape
     for axis in range(values.ndim) if axes is None else axes:
-        values = ndimage.correlate1d(values, gaussian_taps(sigma)[0], axis)
+        wider = np.asarray(values, np.float32).take(_mirrored(shape[axis], taps.shape[1] // 2), axis)
+        values, lines = np.zeros(shape, np.float32), (1, math.prod(shape[:axis]), -1)
+        _filter_axis(wider.reshape(lines), taps, 1, math.prod(shape[axis + 1 :]), values.reshape(lines))
     return values
+
+
+@lru_cache(maxsize=256)
+def _mirrored(length: int, margin: int) -> np.ndarray:
+    return np.pad(np.arange(length), margin, "symmetric")
 
 
 def scaled_distance(

@@ -21,7 +21,7 @@ def shift_taps(fractions: np.ndarray) -> list[np.ndarray]:
     """For (n, d) offsets within ±½, the Lanczos filters that sample each item that much farther along."""
     distances = np.arange(-SHIFT_MARGIN, SHIFT_MARGIN + 1) - fractions.T[..., None]
     taps = np.sinc(distances) * np.sinc(distances / (SHIFT_MARGIN + 0.5))
-    return list((taps / taps.sum(axis=2, keepdims=True)).astype(np.float32))
+    return list((taps / taps.sum(axis=2, keepdims=True)).astype(np.float32, order="C"))
 
 
 def shifted(boxes: np.ndarray, fractions: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.frames import Frames
-from ..base.kernels import as_volumes, kernel
+from ..base.kernels import allocating_kernel, as_volumes
 from ..base.tracks import TrackTable
 from ..image.background import FOOTPRINT
 
@@ -31,7 +31,7 @@ def measure_rows(frames: Frames, table: TrackTable, report: Callable[[float], ob
     return measured
 
 
-@kernel
+@allocating_kernel
 def _means(
     picture: np.ndarray, balls: np.ndarray, footprint: float, ring: np.ndarray, means: np.ndarray
 ) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..base import parameters as P
+from ..base.kernels import kernel
 from ..image.filters import smooth
 from ..image.masks import dilated
 from .outline import Grid
@@ -51,14 +52,27 @@ def best_loop(scores: np.ndarray) -> np.ndarray:
 
     Viterbi's recursion runs round twice, and the middle lap is kept: it no longer depends on either end.
     """
-    count, rings = len(scores), np.arange(len(_RINGS))
-    total, origins = np.zeros(len(rings)), []
-    for angle in range(2 * count):
-        options = total[_ORIGINS] + scores[angle % count]
-        best = options.argmax(axis=1)
-        total = options[rings, best]
-        origins.append(_ORIGINS[rings, best])
-    path = [int(total.argmax())]
-    for origin in origins[:0:-1]:
-        path.append(origin[path[-1]])
-    return np.roll(path[::-1][count // 2 : count // 2 + count], count // 2)
+    count = len(scores)
+    totals, path = np.zeros((2 * count + 1, len(_RINGS))), np.zeros(2 * count, np.int64)
+    _two_laps(np.ascontiguousarray(scores, float), _ORIGINS, totals, np.zeros(totals.shape, np.int64), path)
+    return np.roll(path[count // 2 : count // 2 + count], count // 2)
+
+
+@kernel
+def _two_laps(
+    scores: np.ndarray, origins: np.ndarray, totals: np.ndarray, pointers: np.ndarray, path: np.ndarray
+) -> None:
+    count, rings, moves = scores.shape
+    for step in range(len(path)):
+        for ring in range(rings):
+            best = -np.inf
+            for move in range(moves):
+                total = totals[step, origins[ring, move]] + scores[step % count, ring, move]
+                if total > best:
+                    best, pointers[step, ring] = total, origins[ring, move]
+            totals[step + 1, ring] = best
+    for ring in range(rings):
+        if totals[-1, ring] > totals[-1, path[-1]]:
+            path[-1] = ring
+    for step in range(len(path) - 1, 0, -1):
+        path[step - 1] = pointers[step, path[step]]

@@ -77,8 +77,9 @@ class Likelihood:
     def observe(self, frame: int, pose: Pose, reach: np.ndarray) -> Observations | None:
         """What could be the object within `reach` radii of `pose` on its own axes; None in a blank frame."""
         target = self._target
-        places = np.ceil(reach * target.radius).astype(int) + 1
-        crop = target.crop(frame, pose, places + (target.context if self._layers else target.half))
+        shift, places = target.within_frame(pose, np.ceil(reach * target.radius).astype(int) + 1)
+        about = pose.at(pose.centre + pose.axes @ (shift / target.radius)) if shift.any() else pose
+        crop = target.crop(frame, about, places + (target.context if self._layers else target.half))
         plain = crop.cells[: target.reader.channels]
         if not np.fmax.reduce(plain, axis=None) > np.fmin.reduce(plain, axis=None):
             return None
@@ -91,7 +92,7 @@ class Likelihood:
         cues = np.reshape(maps, (len(maps), -1))
         total = sum(np.float32(weight) * one for weight, one in zip(self._weights, maps, strict=True))
         index, match, place, curvature = maxima(total * self.brightness.covered, self.break_even / 2)
-        offsets = (place - places) / target.radius
+        offsets = (place - places + shift) / target.radius
         merit = match - P.RIVAL_MARGIN * np.linalg.norm(offsets / reach, axis=1)
         best = np.argsort(-merit, kind="stable")[:MOST_OBSERVATIONS]
         index, match, offsets, curvature = index[best], match[best], offsets[best], curvature[best]

@@ -119,17 +119,17 @@ def _most_likely(
 def _variance(rows: np.ndarray, precision: np.ndarray) -> np.ndarray:
     band = _penalty(rows, len(precision))
     band[0] += precision + 1e-8 + 1e-13 * band[0]
-    return np.asarray(_inverse_diagonal(np.ascontiguousarray(lapack.dpbtrf(band, lower=1)[0])))
+    diagonal = np.zeros(band.shape[1] + 2)
+    _inverse_diagonal(np.ascontiguousarray(lapack.dpbtrf(band, lower=1)[0]), diagonal)
+    return diagonal[:-2]
 
 
 @kernel
-def _inverse_diagonal(factor: np.ndarray) -> np.ndarray:
+def _inverse_diagonal(factor: np.ndarray, diagonal: np.ndarray) -> None:
     """Of a matrix with five diagonals, from its lower Cholesky factor (Takahashi's recurrence)."""
-    count = factor.shape[1]
-    diagonal, between = np.zeros(count + 2), 0.0
+    count, between = factor.shape[1], 0.0
     for i in range(count - 1, -1, -1):
         a = factor[1, i] / factor[0, i] if i + 1 < count else 0.0
         b = factor[2, i] / factor[0, i] if i + 2 < count else 0.0
         first, second = -a * diagonal[i + 1] - b * between, -a * between - b * diagonal[i + 2]
         diagonal[i], between = 1 / factor[0, i] ** 2 - a * first - b * second, first
-    return diagonal[:count]

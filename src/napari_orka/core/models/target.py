@@ -39,7 +39,7 @@ class Target:
     reach: float = 1.0
     """How much wider than usual its window is: a wavelet is known by its side lobes."""
     boxed: bool = False
-    """Whether the user's box says more about its size than any outline does."""
+    """Whether the user's box says more about its size than an outline, which could leak into clutter."""
     rimmed: bool = False
     """Whether neither a box nor the odds gave it a size, so that only its rim can."""
     studied: tuple[np.ndarray, int] | None = None
@@ -96,6 +96,15 @@ class Target:
 
         quantum = self.reader.quantum * float(np.prod(self.radius / self.pose.radius))
         return Noise.about(crop, self.frame, self.reader.count, self.half, quantum)
+
+    def within_frame(self, pose: Pose, half: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of `2 * half + 1` cells about `pose`, the box whose windows meet the frame: its middle and half."""
+        if (half <= 2 * self.half).all():
+            return np.zeros_like(half), half
+        to_cells, size = (pose.axes * self.radius / pose.radius**2).T, np.array(self.reader.shape) / 2
+        centre, reach = to_cells @ (size - pose.centre), np.abs(to_cells) @ size + self.half + 1
+        low, high = (np.rint(centre + side * reach).astype(int).clip(-half, half) for side in (-1, 1))
+        return (low + high) // 2, np.maximum((high - low + 1) // 2, 1)
 
     def crop(self, frame: int, pose: Pose, half: np.ndarray, plain: bool = False) -> Crop:
         """`2 * half + 1` cells about `pose`."""

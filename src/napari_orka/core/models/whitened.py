@@ -66,9 +66,10 @@ class CorrelationFilter:
 
     def _times(self, weights: np.ndarray, ridge: float) -> np.ndarray:
         spectra = self._in_frequency(weights)
-        product = np.zeros_like(spectra)
-        _multiply(self._spectrum, _planar(spectra), product.reshape(len(product), -1))
-        return self._in_space(product) + ridge * self._ridge * weights
+        product = np.zeros(self._spectrum.shape[1:], np.float32)
+        _multiply(self._spectrum, _planar(spectra), product)
+        spectra.real, spectra.imag = product.swapaxes(0, 1).reshape(2, *spectra.shape)
+        return self._in_space(spectra) + ridge * self._ridge * weights
 
     def _in_frequency(self, weights: np.ndarray) -> np.ndarray:
         padded = np.zeros((len(weights), *self._period), np.float32)
@@ -98,14 +99,12 @@ def _accumulate(x: np.ndarray, rate: float, spectrum: np.ndarray) -> None:
 
 @summing_kernel
 def _multiply(spectrum: np.ndarray, x: np.ndarray, product: np.ndarray) -> None:
-    real, imaginary = np.empty(x.shape[2], np.float32), np.empty(x.shape[2], np.float32)
+    """Adds to `product`, which is planar like `x`."""
     for i in range(len(x)):
-        real[:], imaginary[:] = 0, 0
+        real, imaginary = product[i, 0], product[i, 1]
         for j in range(len(x)):
             entry, sign = spectrum[max(i, j), min(i, j)], np.float32(1 if j <= i else -1)
             a, b, c, d = entry[0], entry[1], x[j, 0], x[j, 1]
             for f in range(len(real)):
                 real[f] += a[f] * c[f] - sign * b[f] * d[f]
                 imaginary[f] += a[f] * d[f] + sign * b[f] * c[f]
-        for f in range(len(real)):
-            product[i, f] = complex(real[f], imaginary[f])
