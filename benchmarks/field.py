@@ -52,6 +52,10 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "motion": {"MOTION_MODELS": P.MOTION_MODELS[-1:]},
     "neighbours": {"NEIGHBOUR_LEAD": NEVER},
     "checkpoints": {"CHECKPOINT": (int(NEVER), 0), "STRANDED": -1.0},
+    "rigidity": {"RIGID": (NEVER, 2 * NEVER)},
+    "anchor": {"POSE_ANCHOR": 0.0},
+    "pace": {"SUDDEN": (NEVER, 0.0)},
+    "slip": {"SLIP": (NEVER, NEVER)},
     "resuming": {"RESUME_MATCH": (NEVER, NEVER)},
 }
 """What each changes: parameters in capitals, settings of `track`, or the refinement itself."""

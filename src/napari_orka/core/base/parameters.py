@@ -130,7 +130,7 @@ UNCHANGED = 0.9
 """A similarity. A window that is this like the last key frame's is only shifted, not judged anew. Chosen."""
 
 STEADY = 0.02
-"""A share. If a key frame changes the object's size by more, the next frame is a key frame too. Chosen."""
+"""A share of its size. If an object grows or swings by more, the next frame is a key frame too. Chosen."""
 
 GLANCE = 0.5
 """Radii about the expected place within which such a window is looked for. Chosen."""
@@ -206,6 +206,12 @@ CHECKPOINT = (8, 64)
 STRANDED = 0.2
 """A share of its absence from the static background. With less, a window holds only that. Chosen."""
 
+RIGID = (0.5, 0.8)
+"""Correlations between two checks, from a window that moves on its own to one that moves as its surroundings.
+
+Chosen.
+"""
+
 SURE_FRAMES = 6
 """Good frames in a row, after which the object is surely found. Chosen."""
 
@@ -231,6 +237,9 @@ LEAP = (1.2, 0.4)
 """Radii, and a match. A longer step may land on another thing, which is checked unless it matches worse than
 what is near by the second. Chosen."""
 
+SUDDEN = (4.0, 0.45)
+"""Usual steps, and a similarity. So long a leap must end on something so like the object. Chosen."""
+
 NEIGHBOUR_LEAD = 0.7
 """Radii by which an observation must be nearer to a neighbour than to the object, to be the neighbour's.
 
@@ -248,6 +257,9 @@ POSE_STIFFNESS = (0.02, 0.06, 0.06)
 
 POSE_PULL = (0.0, 0.01, 0.02)
 """Matches per such step: the most that draws each back to its usual value. Chosen."""
+
+POSE_ANCHOR = 0.3
+"""A ratio: the weight of the clicked frame's filter beside the running one in fitting the pose. Chosen."""
 
 FLIP = 0.6
 """A ratio of misfits, below which an outline is taken to lie head to tail. Chosen."""
@@ -332,6 +344,9 @@ CLUTTER = ((0.15, 0.45, 0.2), (0.03, 0.45, 0.22))
 """When structure is taken out as static, for the search and for the refinement: its least strength, and its
 most variation and creep, as `stillness.Structure` has them. Chosen on beads and the generated scenes."""
 
+SURE_PATH = 0.8
+"""A mean confidence. So sure a path through a picture is not searched again without the clutter. Chosen."""
+
 # Refinement and confidence
 
 COARSE_PULL = 4.0
@@ -339,6 +354,10 @@ COARSE_PULL = 4.0
 
 POSE_SPREAD = 0.1
 """The prior deviation of log size and angle about the search's. Chosen."""
+
+SLIP = (0.6, 0.15)
+"""Similarities. The clicked picture is found again from the first, and has slipped within the pose if it fits
+elsewhere better by the second. Chosen."""
 
 JUMP = 3.0
 """Standard deviations. A larger step is a jump, which is not smoothed. Derived: the three-sigma rule."""

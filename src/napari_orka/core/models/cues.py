@@ -225,8 +225,10 @@ class GradientCue:
         def answer(step: np.ndarray) -> float:
             fine = self._target.samples(frame, changed(*step), self._half + 1, plain=True, like=pose)
             gradients = self._gradients(fine)[:, 1:-1, 1:-1]
-            return float(np.vdot(gradients, self._filter.weights[: len(gradients)])) / usual
+            return float(np.vdot(gradients, weights[: len(gradients)])) / usual
 
+        # The running filter alone would bear out any size that it has learned.
+        weights = self._filter.weights + P.POSE_ANCHOR * self._first
         here, steps = answer(np.zeros(3)), np.zeros(3)
         pulls = np.tanh((self._usual_pose - _coordinates(pose)) / P.POSE_PROBE / 2) * P.POSE_PULL
         for probe, stiffness, pull in zip(np.diag(P.POSE_PROBE), P.POSE_STIFFNESS, pulls, strict=True):

@@ -23,9 +23,15 @@ class KeyFrame:
         self._places = np.ceil(P.GLANCE * target.radius).astype(int) + 1
 
     def best_match(self, frame: int, pose: Pose, reach: float) -> float:
-        """The similarity of whatever is most like the window, within `reach` radii of `pose`."""
-        sums = self._sums(frame, pose, np.ceil(reach * self._target.radius).astype(int))
-        return float((matching.similarity(sums) * (sums[matching.COVER] >= matching.LEAST_COVER)).max())
+        return self.locate(frame, pose, reach)[0]
+
+    def locate(self, frame: int, pose: Pose, reach: float) -> tuple[float, np.ndarray]:
+        """The similarity and place of what is most like the window, within `reach` radii of `pose`."""
+        places = np.ceil(reach * self._target.radius).astype(int)
+        sums = self._sums(frame, pose, places)
+        alike = matching.similarity(sums) * (sums[matching.COVER] >= matching.LEAST_COVER)
+        offset = (np.unravel_index(alike.argmax(), alike.shape) - places) / self._target.radius
+        return float(alike.max()), pose.centre + pose.axes @ offset
 
     def place_in(self, frame: int, pose: Pose) -> np.ndarray | None:
         """Where the window is near `pose`, if it is there unchanged."""

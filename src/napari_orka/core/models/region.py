@@ -42,6 +42,11 @@ class Region:
     def contrast(self) -> float:
         return float(np.linalg.norm(self.tone))
 
+    @property
+    def is_on_plain_ground(self) -> bool:
+        """Whether its outline has nothing to leak into."""
+        return self.contrast > P.PLAIN_GROUND * self.outside and self.closed > P.CLOSED[0]
+
     def is_hole_in(self, other: Region) -> bool:
         """As a nucleolus is in a nucleus: smaller, and nearer to the ground that lies about both."""
         is_smaller = 1.5 * self.pose.size < other.pose.size and self.contrast < other.contrast

@@ -50,7 +50,11 @@ def follow_clicks(
     done = 0.8 if first.resolved else 0.6
     path = join_clicks(targets, constraints, (), reporter.part(0.1, done))
     near = NEAR[first.reader.ndim - 1]
-    if first.background is None and detector.meets_background(path, first.frame, near, P.CLUTTER[0]):
+    # A picture shows by its own looks whether the path has stayed on the object. A spot does not.
+    is_sure = first.textured and confidence(path, [one.frame for one in targets]).mean() > P.SURE_PATH
+    if not (first.background or first.rimmed or is_sure) and detector.meets_background(
+        path, first.frame, near, P.CLUTTER[0]
+    ):
         # The ground about the click was plain, but the path has met structure farther on.
         targets = detector.targets(points, radius, reporter.part(done, done), static=True)
         path, done = join_clicks(targets, constraints, (), reporter.part(done, 0.95)), 0.95
@@ -130,6 +134,7 @@ def clicked_point(
     visible: np.ndarray,
     found: Followed,
     clicks: Sequence[Point],
+    slipped: np.ndarray,
     constraints: Constraints,
 ) -> np.ndarray:
     """A click far from the centre marks another point, which turns and grows with the object."""
@@ -144,9 +149,9 @@ def clicked_point(
             centre = centres[frame] if visible[frame] else target.pose.centre
             offsets[frame] = np.linalg.solve(path.pose(frame).axes, click[1:] - centre)
     positions = centres
-    if offsets.any():
+    if offsets.any() or slipped.any():
         axes = np.array([path.pose(frame).axes for frame in range(len(centres))])
-        positions = centres + np.einsum("tij,tj->ti", axes, constraints.bridged(offsets, clicked))
+        positions = centres + np.einsum("tij,tj->ti", axes, constraints.bridged(offsets, clicked) + slipped)
     # Where the data still disagrees with a click, the click wins, but only about its own frame.
     misses = places - positions[frames]
     offsets[frames] = misses * (np.abs(misses) > precision * visible[frames, None]).any(axis=1, keepdims=True)

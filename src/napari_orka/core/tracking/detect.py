@@ -70,6 +70,8 @@ class Detector:
             targets.append(chosen)
         # Clicks on one object agree on its kind, and a spot has one size.
         best = max(targets, key=lambda option: option[1])[0]
+        if best.rimmed:  # it does not stand out from the background, which then only adds noise
+            background = None
         return tuple(
             replace(one, background=background)
             if one.resolved and best.resolved
@@ -131,7 +133,8 @@ def _target(
                 np.maximum(P.FRAME_SHARE * math.prod(reader.shape) ** (1 / reader.ndim), 1)
                 * np.ones(reader.ndim),
             )
-        boxed, rimmed = radius is not None and pose is box, radius is None and not score and reader.ndim == 2
+        boxed = radius is not None and not (region and region.is_on_plain_ground)
+        rimmed = radius is None and not score and reader.ndim == 2
         target = Target(reader, background, frame, pose, resolved=True, boxed=boxed, rimmed=rimmed)
         if (
             is_resolvable(pose.radius, reader)
@@ -153,23 +156,13 @@ def _target(
 
 
 def _fills(region: Region, box: Pose) -> bool:
-    """Whether a region is the whole object in a box. The better closed it is, the looser the box may be."""
-    pose = region.pose
-    on_plain_ground = region.contrast > P.PLAIN_GROUND * region.outside and region.closed > P.CLOSED[0]
-    if (pose.extent > 1.25 * box.radius).any() and pose.radius.min() > 0.6 * box.radius.min():
+    """Whether a region is the whole object in a box. On a plain ground, the box may be loose or tight."""
+    pose, shares = region.pose, region.pose.extent / box.radius
+    if box.in_radii(pose.centre - box.centre) > 0.4 or pose.size > 1.3 * box.size:
         return False
-    if (
-        (region.closed < P.CLOSED[1] - 0.05 and not on_plain_ground)
-        or box.in_radii(pose.centre - box.centre) > 0.4
-        or pose.size > 1.3 * box.size
-    ):
-        return False
-    loose = (
-        on_plain_ground
-        and pose.radius.max() > 0.6 * box.radius.max()
-        and (pose.extent / box.radius).max() > 0.6
-    )
-    return bool((pose.extent > 0.8 * box.radius).all() or loose)
+    if region.is_on_plain_ground:
+        return bool(pose.radius.max() > 0.6 * box.radius.max() and shares.max() > 0.6)
+    return bool(region.closed > P.CLOSED[1] - 0.05 and shares.min() > 0.8 and shares.max() < 1.25)
 
 
 def _is_crowded_spot(target: Target, click: np.ndarray) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base import parameters as P
 from ..base.progress import Reporter
+from ..models.rigidity import rigidity
 from ..models.target import Target
 from .beam import click_variance
 from .search import Search, Step
@@ -23,12 +24,17 @@ def follow(start: Search, stop: int, reporter: Reporter) -> Tracklet:
     steps: list[Step] = []
     # A copy, so that the other direction starts from the click's appearance too.
     search, checkpoint, stranded = start.copy(), _Checkpoint(start, 0), np.zeros(len(frames), bool)
+    first_rigid: float | None = None
     for done, frame in enumerate(frames, start=1):
         steps.append(step := search.advance(frame, direction))
         point = (frame, *step.pose.centre.tolist()) if step.is_seen else None
         reporter.report(share := done / len(frames), point=point)
         if not target.textured or (done % every and done < len(frames)):
             continue
+        if (rigid := _last_rigidity(target, frames, steps)) is not None:
+            first_rigid = rigid if first_rigid is None else first_rigid
+            steps[-every:] = [one.in_background_by(rigid - first_rigid) for one in steps[-every:]]
+            step = steps[-1]
         match = checkpoint.search.match_of(frame, step)
         if match < P.LOOK_ALIKE:
             if checkpoint.does_better(frames[:done], step, match, reporter.part(share, share)):
@@ -42,6 +48,15 @@ def follow(start: Search, stop: int, reporter: Reporter) -> Tracklet:
                 continue
         checkpoint = _Checkpoint(search, done)
     return _best_path(target, frames, steps, stranded)
+
+
+def _last_rigidity(target: Target, frames: range, steps: Sequence[Step]) -> float | None:
+    """Since the last check, or the click. None unless the object was seen at both ends."""
+    back = len(steps) - 1 - P.CHECKPOINT[0]
+    if not steps[-1].is_seen or (back >= 0 and not steps[back].is_seen):
+        return None
+    then, pose = (frames[back], steps[back].pose) if back >= 0 else (target.frame, target.pose)
+    return rigidity(target, (then, frames[len(steps) - 1]), pose, steps[-1].pose.centre)
 
 
 class _Checkpoint:

@@ -10,7 +10,7 @@ from ..models.observations import Observations
 from ..models.pose import Pose
 from ..models.target import Target
 from .beam import Beam
-from .neighbours import Neighbours, is_another
+from .neighbours import Neighbours, Pace, is_another
 
 _EVERY = 4
 """An object that stays lost is looked for beyond its gates on one frame in so many, to save time."""
@@ -29,6 +29,7 @@ class Lookout:
         self._last_outline: dict[int, Pose] = {}
         """The latest since the sure frame. A cell that divides matches poorly, but keeps an outline."""
         self._good_frames, self._poor_frames = P.SURE_FRAMES, 0
+        self._pace = Pace(target.frame, target.pose)
 
     def observe(self, frame: int, gap: float, pose: Pose) -> Observations | None:
         """Look within the gates. If nothing there is convincing, try other angles, and then far and wide."""
@@ -96,13 +97,16 @@ class Lookout:
         best = seen.match[allowed.any(axis=0)].max(initial=0)
         least = max(min(P.FAIR_MATCH, P.LOOK_ALIKE * best), near - P.LEAP[1])
         known = (allowed & leaps).any(axis=0) & leaps[0] & (seen.match > least)
-        for index in np.flatnonzero(known):
+        # While the object looks as usual, what matches worse needs no closer look.
+        for index in np.flatnonzero(known & (seen.match > near * (near > P.UNCHANGED))):
             known[index] = self._is_other(frame, Pose(seen.place[index], pose.radius, seen.angle[index]))
         return np.asarray(known & leaps | self._outshine(pose, seen))
 
     def learn(self, frame: int, pose: Pose, seen: Observations, index: int) -> None:
         """The best hypothesis has taken an observation, where the object has `pose`."""
         self._good_frames += 1
+        if seen.match[index] > P.FAIR_MATCH:
+            self._pace.note(frame, pose)
         if self._likelihood.outlined > 0.5:
             self._last_outline = {frame: pose}
         if seen.match[index] > P.GOOD_MATCH and self._good_frames > P.SURE_FRAMES:
@@ -113,6 +117,7 @@ class Lookout:
 
     def unchanged(self, frame: int, gap: float, pose: Pose) -> None:
         """The object has only moved since a frame where it matched well."""
+        self._pace.note(frame, pose)
         self._good_frames, self._since_sure = self._good_frames + 1, self._since_sure + gap
         if self._good_frames > P.SURE_FRAMES:
             self._note_sure(frame, pose, pose.centre)
@@ -180,7 +185,7 @@ class Lookout:
 
     def _is_other(self, frame: int, pose: Pose) -> bool:
         sightings = {self._sure_frame: self.sure_pose} | self._last_outline
-        return is_another(self._target, frame, pose, sightings)
+        return is_another(self._target, frame, pose, sightings, self._pace.is_sudden(frame, pose))
 
     def _around(self, frame: int, pose: Pose, reach: np.ndarray) -> Observations:
         return self._likelihood.observe(frame, pose, reach) or Observations.none(len(reach))

@@ -20,6 +20,7 @@ from .constraints import Constraints
 from .detect import NEAR, Detector
 from .refine import refine
 from .segment import outlines
+from .slip import slip
 from .tracklet import Tracklet, crowding
 
 DEFAULT_UPSAMPLING = 5
@@ -62,6 +63,9 @@ def measure(
     # A textured object without an outline hides the background rather than adding to it.
     is_added = not target.textured or coarse.outlined[coarse.seen].sum() > coarse.seen.sum() / 2
     levels = []
+    slipped = np.zeros(coarse.positions.shape)
+    if target.textured and len(clicks) == 1 and not target.boxed and not target.rimmed:
+        slipped = slip(target, np.array(clicks[0][1:]), coarse)
     for level in refine(
         target,
         coarse,
@@ -74,7 +78,7 @@ def measure(
         reporter.part(0, 0.7),
     ):
         posed = replace(found, path=level.poses)
-        free = clicked_point(level.positions, coarse.seen, posed, clicks, constraints)
+        free = clicked_point(level.positions, coarse.seen, posed, clicks, slipped, constraints)
         positions = constraints.limited(free, pinned)
         levels.append(LevelPath(level.level, positions - positions[0], positions, level.objective))
         reporter.report(0.7 * level.done, preview(levels[-1]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -74,11 +75,13 @@ class Neighbours:
         return taken
 
 
-def is_another(target: Target, frame: int, pose: Pose, sightings: Mapping[int, Pose]) -> bool:
+def is_another(
+    target: Target, frame: int, pose: Pose, sightings: Mapping[int, Pose], is_sudden: bool = False
+) -> bool:
     """Whether the thing at `pose` was there already while the object was seen elsewhere.
 
     It is judged by its own looks. A neighbour that has changed, or that the model has come to resemble, did
-    not match the object then.
+    not match the object then. After a leap that `is_sudden`, it must also look as the object did.
     """
     if not target.textured:
         return False
@@ -90,4 +93,22 @@ def is_another(target: Target, frame: int, pose: Pose, sightings: Mapping[int, P
         there, like_own = (window.best_match(then, one, reach) for one in (pose, own))
         if there > max(like_own - 0.05 * (reach == 1), P.RESUME_MATCH[0]):
             return True
-    return False
+    return is_sudden and all(window.best_match(*one, P.GLANCE) < P.SUDDEN[1] for one in sightings.items())
+
+
+class Pace:
+    """How far the object usually moves in a frame, in radii, judged by where it matched fairly."""
+
+    def __init__(self, frame: int, pose: Pose) -> None:
+        self._frame, self._place = frame, pose.centre
+        self._usual, self._steps = P.GLANCE, 1
+
+    def note(self, frame: int, pose: Pose) -> None:
+        step = float(pose.in_radii(pose.centre - self._place)) / abs(frame - self._frame)
+        self._frame, self._place, self._steps = frame, pose.centre, self._steps + 1
+        self._usual += max(1 / self._steps, P.LEARNING_RATE) * (step - self._usual)
+
+    def is_sudden(self, frame: int, pose: Pose) -> bool:
+        """Whether `pose` is a leap away, and much farther than a random walk at this pace would have come."""
+        walked = self._usual * math.sqrt(abs(frame - self._frame))
+        return bool(pose.in_radii(pose.centre - self._place) > max(P.LEAP[0], P.SUDDEN[0] * walked))

@@ -38,8 +38,12 @@ class Step(NamedTuple):
 
     @property
     def is_on_background(self) -> bool:
-        """Whether a window that moved at the click now holds nothing but the static background."""
+        """Whether a window that moved at the click now holds nothing but the background."""
         return bool(self.likeness[1] < P.STRANDED)
+
+    def in_background_by(self, share: float) -> Step:
+        """This step, if the window has become part of the background by at least `share`."""
+        return self._replace(likeness=np.minimum(self.likeness, [np.inf, 1 - share]))
 
     def far_from(self, row: int) -> np.ndarray:
         """Which observations are more than a radius from the one that a hypothesis took."""
@@ -95,7 +99,8 @@ class Search:
             return step
         before, self._since_key = self._pose, 0
         step = self._judged(frame, gap)
-        is_steady = abs(math.log(step.pose.size / before.size)) < P.STEADY
+        swing = abs(self._spin) * before.radius.max() / before.size
+        is_steady = max(abs(math.log(step.pose.size / before.size)), swing) < P.STEADY
         self._key = step if is_steady and self._leaves_no_doubt(step) else None
         return step
 

@@ -75,7 +75,9 @@ def _mask(target: Target, values: np.ndarray, grid: Grid, sure: float, others: S
     if target.textured and sure < _HARDLY:
         mask = along_edges(values, grid, P.RIM_PULL[target.boxed]) & ~theirs
     else:
-        prior = P.ELLIPSE_PRIOR * (1 - min(2 * sure, 1)) * (1 - grid.distance) - 20 * theirs
+        # In clutter, even a closed outline may have leaked.
+        freedom = sure / 2 if target.boxed else min(2 * sure, 1)
+        prior = P.ELLIPSE_PRIOR * (1 - freedom) * (1 - grid.distance) - 20 * theirs
         mask = outline(grid.odds(values), values, grid, prior)[0]
     inside = (grid.distance < (0.9 if target.resolved else 0.7)) & ~np.isnan(values[0])
     return grid.distance <= 1 if mask.sum() < 0.2 * inside.sum() or not mask.any() else mask

@@ -21,7 +21,7 @@ class Tracklet:
     radii: np.ndarray
     """Along the object's own axes."""
     likeness: np.ndarray
-    """(T, 2): to the clicked frame, in gradients, and in being absent from the background."""
+    """(T, 2): to the clicked frame, in gradients, and in being apart from the background."""
     seen: np.ndarray
     angles: np.ndarray
     gain: np.ndarray

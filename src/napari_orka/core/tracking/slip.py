@@ -1,0 +1,38 @@
+"""How far the clicked point has slipped within the pose, as when an outline takes in more of the object."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..base import parameters as P
+from ..models.key_frame import KeyFrame
+from ..models.target import Target
+from .tracklet import Tracklet
+
+
+def slip(target: Target, click: np.ndarray, path: Tracklet) -> np.ndarray:
+    """(T, d), in radii along the pose's axes. It is measured where the clicked picture can be found again."""
+    count, start = len(path.seen), target.pose
+    frames = np.arange(target.frame % P.KEY_FRAMES, count, P.KEY_FRAMES)
+    window = KeyFrame(target, target.crop(target.frame, start, target.half, plain=True), is_moving=False)
+    offset = np.linalg.solve(start.axes, click - start.centre)
+    found = {target.frame: np.zeros(len(click))}
+    for frame in frames[path.seen[frames]].tolist():
+        pose = path.pose(frame)
+        here = window.best_match(frame, pose, 0.1)
+        if here > P.SLIP[0]:
+            found[frame] = np.zeros(len(click))
+        if here > 1 - P.SLIP[1]:
+            continue
+        unscaled = replace(pose, radius=start.radius)
+        match, place = window.locate(frame, unscaled, 1)
+        if match > max(P.SLIP[0], here + P.SLIP[1]):
+            point = place + unscaled.axes @ offset
+            found[frame] = np.linalg.solve(pose.axes, point - pose.centre) - offset
+    known = sorted(found)
+    values = ndimage.median_filter([found[frame] for frame in known], (3, 1), mode="mirror")
+    values[known.index(target.frame)] = 0
+    return np.transpose([np.interp(np.arange(count), known, axis) for axis in values.T])

@@ -1,0 +1,127 @@
+"""Objects in pictures that are more than a plain ground: clutter, a moving camera, and tight boxes."""
+
+import numpy as np
+import pytest
+from scenes import (
+    assert_follows,
+    click,
+    disc,
+    line,
+    noisy,
+    offsets,
+    rod,
+    squared_distance,
+    sway,
+    weave,
+)
+
+from napari_orka import track
+from napari_orka.core.base.frames import Frames
+from napari_orka.core.image.reader import Reader
+from napari_orka.core.models.pose import Pose
+from napari_orka.core.models.rigidity import rigidity
+from napari_orka.core.models.target import Target
+from napari_orka.core.tracking.neighbours import Pace, is_another
+from napari_orka.core.tracking.slip import slip
+from napari_orka.core.tracking.tracklet import Tracklet
+
+pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.parametrize("seed", range(3))]
+
+
+def figure_on(ground, path, radius=11, pattern=3):
+    shape = ground.shape[1:]
+    return np.where(
+        squared_distance(shape, path) < radius**2, 70 + 28 * weave(shape, path, (7, 14), pattern), ground
+    )
+
+
+def target_at(data, frame, place, radius=11.0):
+    return Target(
+        Reader(Frames(data)), None, frame, Pose(np.array(place, float), np.full(2, radius)), resolved=True
+    )
+
+
+@pytest.mark.parametrize("hides", [True, False])
+def test_a_figure_that_stops_is_seen_unless_a_board_hides_it_while_the_camera_pans(hides, seed):
+    shape, pan = (110, 190), sway(110, (0, 0), (9, 14), 45)
+    post = pan + np.array([55, 128])
+    path = np.minimum(pan + line(110, (55, 30), (55, 270)), post)
+    data = figure_on(120 + 12 * weave(shape, pan, (9, 30), seed), path)
+    y, x = np.abs(offsets(shape, post))
+    data = np.where((y < 12) & (x < 20) & hides, 70 + 28 * weave(shape, post, (7, 14), 4), data)
+    found = track(noisy(data, 3, seed), seeds=[click(path, 0)], radius=11).objects[0]
+    assert_follows(found, path, 1.5, slice(30 if hides else None), worst=4)
+    assert not (hides and found.visible[64:].any())
+
+
+def test_only_background_moves_as_one_with_its_surroundings(seed):
+    shape, pan, path = (120, 200), line(2, (0, 0), (5, -9)), line(2, (60, 50), (58, 62))
+    data = noisy(figure_on(120 + 12 * weave(shape, pan, (9, 30), seed), path), 2, seed)
+    figure, ground = target_at(data, 0, path[0]), target_at(data, 0, (55, 150))
+    assert rigidity(figure, (0, 1), figure.pose, path[1]) == 0
+    assert rigidity(ground, (0, 1), ground.pose, ground.pose.centre + pan[1]) == 1
+
+
+def test_a_box_on_the_middle_of_a_long_object_on_a_plain_ground_takes_all_of_it(seed):
+    shape, path, angles = (130, 150), sway(24, (65, 75), (6, 10)), np.linspace(0.3, 0.9, 24)
+    body = rod(shape, path, angles, 44, 7)
+    result = track(noisy(200 - 150 * body, 2, seed), seeds=[click(path, 0)], radius=(9, 30))
+    assert_follows(result.objects[0], path, 1.0)
+    found, true = np.asarray(result.labels) > 0, body > 0.4
+    assert (found & true).sum() / (found | true).sum() > 0.8
+
+
+def test_a_box_is_not_drawn_away_by_clutter_of_its_own_colour(seed):
+    shape, path = (120, 200), line(60, (60, 40), (60, 160))
+    streaks = weave(shape, line(60, (0, 0), (20, 0)), (10, 24), seed) > 0.9
+    ground = 90 + 70 * streaks * (np.arange(shape[1]) > 62) + 9 * weave(shape, 0 * path, seed=seed)
+    data = ground + disc(shape, path, 13) * (160 + 12 * weave(shape, path, (7, 14), 3) - ground)
+    found = track(noisy(data, 3, seed), seeds=[click(path, 0)], radius=13).objects[0]
+    assert_follows(found, path, 0.8)
+    assert 13 < np.median(found.radii[20:]) < 17  # the roots of the streaks cannot be told from the object
+
+
+@pytest.mark.parametrize("rate", [0.026, 0.06])
+def test_a_rod_that_turns_keeps_its_sub_pixel_path(rate, seed):
+    shape, path = (130, 150), sway(40, (65, 75), (6, 10))
+    data = noisy(200 - 150 * rod(shape, path, 0.3 + rate * np.arange(40), 20, 8), 2, seed)
+    errors = track(data, seeds=[click(path, 0)]).objects[0].positions - path
+    assert np.linalg.norm(errors.std(axis=0)) < 0.09
+
+
+@pytest.mark.parametrize("grows", [True, False])
+def test_the_clicked_point_slips_only_in_a_pose_that_outgrows_the_object(grows, seed):
+    shape, path, radii = (120, 140), sway(33, (60, 70), (5, 8)), np.linspace(14, 24, 33)
+    scale = (radii / 14 if grows else np.ones(33))[:, None, None]
+    y, x = offsets(shape, path) / scale
+    skin = np.cos(y / 2.3 + seed) * np.cos(x / 3.1) + np.sin(x / 2 + y / 5)
+    data = noisy(np.where(np.hypot(y, x) < 14, 150 + 25 * skin, 60), 3, seed)
+    # An outline that takes in more on one side moves the centre there.
+    poses = Tracklet.empty(33, np.ones(2))
+    poses.seen[:], poses.radii[:] = True, radii[:, None]
+    poses.positions[:] = path + (not grows) * (radii[:, None] - 14) * (0, 1)
+    slipped = slip(target_at(data, 0, path[0], 14.0), path[0] + (0, 7), poses)
+    point = poses.positions + radii[:, None] * np.add((0, 0.5), slipped)
+    assert np.abs(point - path - scale[:, 0] * (0, 7)).max() < 2.5
+
+
+@pytest.mark.parametrize(("pattern", "is_same"), [(3, True), (8, False)])
+def test_a_sudden_leap_must_end_on_something_that_looks_as_the_object_did(pattern, is_same, seed):
+    shape, path = (90, 130), line(2, (45, 40), (45, 80))
+    skins = np.array([weave(shape, path, (7, 14), one)[frame] for frame, one in enumerate((3, pattern))])
+    data = noisy(100 + 20 * disc(shape, path, 14) * skins, 2, seed)
+    target = target_at(data, 0, path[0], 14.0)
+    there, sightings = target.pose.at(path[1]), {0: target.pose}
+    assert not is_another(target, 1, there, sightings)
+    assert is_another(target, 1, there, sightings, is_sudden=True) != is_same
+
+
+@pytest.mark.parametrize(("step", "is_sudden"), [(1.0, True), (9.0, False)])
+def test_a_leap_is_sudden_only_for_a_slow_object(step, is_sudden, seed):
+    places = np.random.default_rng(seed).normal(0, step, (30, 2)).cumsum(axis=0)
+    pose = Pose(places[0], np.full(2, 10.0))
+    pace = Pace(0, pose)
+    for frame in range(1, 30):
+        pace.note(frame, pose.at(places[frame]))
+    assert pace.is_sudden(30, pose.at(places[-1] + (0, 20))) == is_sudden
+    assert not pace.is_sudden(80, pose.at(places[-1] + (0, 20)))
