@@ -51,7 +51,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "key-frames": {"KEY_FRAMES": 1},
     "motion": {"MOTION_MODELS": P.MOTION_MODELS[-1:]},
     "neighbours": {"NEIGHBOUR_LEAD": NEVER},
-    "checkpoints": {"CHECKPOINT": (int(NEVER), 0), "STRANDED": -1.0},
+    "checkpoints": {"CHECKPOINT": (int(NEVER), 0), "STRANDED": NEVER},
     "rigidity": {"RIGID": (NEVER, 2 * NEVER)},
     "anchor": {"POSE_ANCHOR": 0.0},
     "pace": {"SUDDEN": (NEVER, 0.0)},

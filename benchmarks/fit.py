@@ -36,6 +36,8 @@ CLICKS = 120
 """Per suite."""
 MARGIN = 3
 RIDGE = 3e-4
+CONFIDENCE_RIDGE = 0.01
+"""The best in cross-validation: the frames of one path say much the same, so there are few real samples."""
 BANDS = (0, 0.3, 0.6, 0.8, 0.9, 0.97, 1)
 
 
@@ -60,10 +62,10 @@ def samples(folder: Path, seed: int) -> np.ndarray:
     return np.concatenate(rows)
 
 
-def fit(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def fit(rows: np.ndarray, weights: np.ndarray, strength: float = RIDGE) -> np.ndarray:
     """Logistic regression, with a ridge on the standardised weights."""
     columns, right, weights = rows[:, :-1], rows[:, -1], weights / weights.sum()
-    ridge = RIDGE * (weights @ (columns - weights @ columns) ** 2)
+    ridge = strength * (weights @ (columns - weights @ columns) ** 2)
 
     def loss(model: np.ndarray) -> tuple[float, np.ndarray]:
         odds = columns @ model
@@ -77,7 +79,7 @@ def fit_confidence(shares: dict[Path, float], seeds: list[int]) -> None:
     with ProcessPoolExecutor() as pool:
         jobs = [[pool.submit(samples, folder, seed) for seed in seeds] for folder in shares]
         parts = [np.concatenate([job.result() for job in row]) for row in jobs]
-    report("CONFIDENCE", FEATURES, parts, shares)
+    report("CONFIDENCE", FEATURES, parts, shares, CONFIDENCE_RIDGE)
 
 
 def row_samples(folder: Path) -> np.ndarray:
@@ -105,16 +107,22 @@ def row_samples(folder: Path) -> np.ndarray:
     return np.c_[np.ones(len(odds)), odds, right][judged]
 
 
-def report(name: str, columns: Sequence[str], parts: list[np.ndarray], shares: dict[Path, float]) -> None:
+def report(
+    name: str,
+    columns: Sequence[str],
+    parts: list[np.ndarray],
+    shares: dict[Path, float],
+    ridge: float = RIDGE,
+) -> None:
     """Fit to the `parts`, one per recording, and print the weights and the table of calibration."""
     sizes = np.array([len(part) for part in parts])
     rows, source = np.concatenate(parts), np.repeat(np.arange(len(parts)), sizes)
     weights = np.array(list(shares.values()))[source] / sizes[source]
-    print(name, "=", tuple(fit(rows, weights).round(2).tolist()), "  #", ", ".join(columns))
+    print(name, "=", tuple(fit(rows, weights, ridge).round(2).tolist()), "  #", ", ".join(columns))
     if len(parts) > 1:
         stated = np.concatenate(
             [
-                special.expit(part[:, :-1] @ fit(rows[source != index], weights[source != index]))
+                special.expit(part[:, :-1] @ fit(rows[source != index], weights[source != index], ridge))
                 for index, part in enumerate(parts)
             ]
         )

@@ -203,8 +203,8 @@ PROBATION = (0.9, 24)
 CHECKPOINT = (8, 64)
 """Frames: between checks by an earlier model that has not learned since, and its greatest age. Chosen."""
 
-STRANDED = 0.2
-"""A share of its absence from the static background. With less, a window holds only that. Chosen."""
+STRANDED = 0.8
+"""A share. A window that has turned so far into background holds nothing else. Chosen."""
 
 RIGID = (0.5, 0.8)
 """Correlations between two checks, from a window that moves on its own to one that moves as its surroundings.
@@ -365,8 +365,11 @@ JUMP = 3.0
 LEAST_MATCH = 0.22
 """A match. Below it nothing of the object is there. Chosen."""
 
-CONFIDENCE = (-0.09, 3.12, 3.4, -0.47, -2.09)
+CONFIDENCE = (2.36, 3.18, -0.62, -1.01)
 """The log-odds of being on the object: a weight for each of `confidence.FEATURES`. Fitted."""
+
+VISIBLE = 0.3
+"""A confidence. From it, an object is called visible. Set: a doubtful place is more use than none."""
 
 # Drift. The scenes named here are those of tests/drift_scenes.py.
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base import parameters as P
 from ..base.frames import Frames
 from ..base.level import Level, LevelPath
 from ..base.progress import ProgressCallback, Reporter
@@ -16,7 +17,6 @@ from ..base.settings import Settings
 from ..orka.appearance import inverse_band
 from ..orka.bounds import error_bounds
 from ..orka.pyramid import level_view
-from ..tracking.confidence import VISIBLE
 from .result import Stabilization
 from .search import DriftSearch, stiffness
 from .texture import Textures, frame_reader
@@ -108,7 +108,7 @@ def stabilize_frames(
                 path = LevelPath(estimate.level, estimate.shifts, positions, estimate.objective)
                 levels.append(_level(frames, settings, path))
                 stage.report(1, levels[-1])
-        visible, enough = confidence >= VISIBLE, tuple(map(_rounded_up, estimate.needed.tolist()))
+        visible, enough = confidence >= P.VISIBLE, tuple(map(_rounded_up, estimate.needed.tolist()))
         max_shift = _given_bound(frames, settings) or enough
         if estimate.held_back:
             warnings.warn(

@@ -18,7 +18,6 @@ from ..base.progress import Reporter
 from ..base.results import Tracking
 from ..base.settings import Settings
 from ..base.tracks import TrackTable, group_medians
-from ..tracking.confidence import VISIBLE
 from ..tracking.constraints import Constraints
 from .chains import Chains
 from .clicked import with_clicks
@@ -173,7 +172,7 @@ def _table(
     )
     arrival = np.where(chains.preceding >= 0, chains.sureness[chains.preceding], 1.0)
     arrival[divisions[:, 1:]] = division_sureness[:, None]
-    confidence = (arrival if are_given else _calibrated(special.expit(support) * arrival)).clip(VISIBLE, 1)
+    confidence = (arrival if are_given else _calibrated(special.expit(support) * arrival)).clip(P.VISIBLE, 1)
     outlines = found.outlines or _spot_outlines(found, field, reporter)
     order = np.lexsort((found.frames, numbers))
     order = order[outlines.present[order]]  # of two spots in one place, one has no pixel

@@ -46,8 +46,8 @@ class Likelihood:
             own = target.pose.in_radii(around.place - target.pose.centre).argmin()
             self._rivals = around.rivals[own].astype(float)
         self._first_moving = self.brightness.moving
-        self.likeness = np.ones(2)
-        """Of the last frame that was learned to the clicked one; see `Tracklet.likeness`."""
+        self.likeness = 1.0
+        """Of the last frame that was learned to the clicked one, in gradients."""
         self.outlined = 0.0
         """How far the last pose was taken from the outline."""
         self.key_frame: KeyFrame | None = None
@@ -58,6 +58,11 @@ class Likelihood:
         """The match at which a place is as likely to be the object as something else."""
         low, high, plain = P.BREAK_EVEN
         return min(max(float(self._weights @ self._rivals) + 0.05, low), high) if self._gradient else plain
+
+    @property
+    def faded(self) -> float:
+        """How far the window has turned into the static background since the click, from 0 to 1."""
+        return max(self._first_moving - self.brightness.moving, 0.0)
 
     def evidence(self, match: np.ndarray) -> np.ndarray:
         """The log-likelihood ratio of the object against other structure."""
@@ -144,9 +149,7 @@ class Likelihood:
         if self._layers:
             self._layers.learn(crop, trust)
         if self._colour and self._gradient:
-            gradients = self._gradient.learn(crop, self._colour.share(crop.fine), trust)
-            absence = 1 - max(self._first_moving - self.brightness.moving, 0)
-            self.likeness = np.array([gradients, absence])
+            self.likeness = self._gradient.learn(crop, self._colour.share(crop.fine), trust)
         if self._colour:
             self._colour.learn(crop.fine, trust * (1 + 2 * self.outlined))
             self.key_frame = KeyFrame(target, crop, self.brightness.moving > 0.5)

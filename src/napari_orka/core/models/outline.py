@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
-from skimage.segmentation import watershed
 
 from ..base import parameters as P
 from ..image.filters import median_where, scaled_distance, smooth
@@ -165,9 +164,15 @@ def own_lobe(mask: np.ndarray, distance: np.ndarray) -> np.ndarray:
         cores, _ = components(depth > level)
         deep = np.flatnonzero(np.bincount(cores[depth > level / P.WAIST]))
         if len(deep) > 1:
-            lobes = watershed(-depth, np.where(np.isin(cores, deep), cores, 0), mask=mask)
+            lobes = _basins(depth, np.where(np.isin(cores, deep), cores, 0), mask)
             return np.asarray(lobes == lobes[mask][distance[mask].argmin()])
     return mask
+
+
+def _basins(depth: np.ndarray, markers: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    from skimage.segmentation import watershed  # slow to import, and a lone object never needs it
+
+    return np.asarray(watershed(-depth, markers, mask=mask))
 
 
 def _second_hill(depth: np.ndarray) -> float:
@@ -194,5 +199,5 @@ def _without_neighbours(mask: np.ndarray, contrast: np.ndarray, distance: np.nda
         markers = np.where(middle <= max(0.6, middle[1:].min()), 1, 2 * deep)
         markers[0] = 0
         if markers.max() == 2:
-            return np.asarray(watershed(-depth, markers[cores], mask=mask) == 1)
+            return np.asarray(_basins(depth, markers[cores], mask) == 1)
     return mask

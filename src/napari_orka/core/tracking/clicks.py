@@ -51,7 +51,8 @@ def follow_clicks(
     path = join_clicks(targets, constraints, (), reporter.part(0.1, done))
     near = NEAR[first.reader.ndim - 1]
     # A picture shows by its own looks whether the path has stayed on the object. A spot does not.
-    is_sure = first.textured and confidence(path, [one.frame for one in targets]).mean() > P.SURE_PATH
+    sureness = Followed(points, targets, path).confidence.mean()
+    is_sure = first.textured and path.seen.all() and sureness > P.SURE_PATH
     if not (first.background or first.rimmed or is_sure) and detector.meets_background(
         path, first.frame, near, P.CLUTTER[0]
     ):

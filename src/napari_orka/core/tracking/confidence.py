@@ -11,10 +11,7 @@ from scipy import ndimage, special
 from ..base import parameters as P
 from .tracklet import Tracklet
 
-VISIBLE = 0.3
-"""An object is called visible from this confidence."""
-
-FEATURES = ("constant", "likeness", "absence from the background", "close calls", "rival")
+FEATURES = ("constant", "likeness", "close calls", "rival")
 
 
 def confidence(path: Tracklet, clicks: Sequence[int]) -> np.ndarray:
@@ -31,12 +28,12 @@ def features(path: Tracklet, clicks: Sequence[int]) -> np.ndarray:
 
     The match alone would mislead: a patch of background matches its own past better than an object does.
     """
-    gradients, absence = (_smoothed(one, path.seen) for one in path.likeness.clip(-0.2, 1.2).T)
+    likeness = _smoothed(path.likeness.clip(-0.2, 1.2), path.seen)
     close_calls = special.expit(-path.margin) * path.seen
     total = np.cumsum(close_calls)
     since_click = np.min([np.abs(total - total[click]) for click in clicks], axis=0) + close_calls / 2
     rival = (path.rival / np.maximum(path.match, P.LEAST_MATCH)).clip(0, 1.5)
-    columns = 1, gradients, absence, np.log1p(since_click), rival
+    columns = 1, likeness, np.log1p(since_click), rival
     return np.column_stack(np.broadcast_arrays(*columns))
 
 

@@ -31,16 +31,16 @@ def follow(start: Search, stop: int, reporter: Reporter) -> Tracklet:
         reporter.report(share := done / len(frames), point=point)
         if not target.textured or (done % every and done < len(frames)):
             continue
+        faded = step.faded  # how far the window has turned into background since the click
         if (rigid := _last_rigidity(target, frames, steps)) is not None:
             first_rigid = rigid if first_rigid is None else first_rigid
-            steps[-every:] = [one.in_background_by(rigid - first_rigid) for one in steps[-every:]]
-            step = steps[-1]
-        match = checkpoint.search.match_of(frame, step)
+            faded = max(faded, rigid - first_rigid)
+        match = checkpoint.search.match_of(frame, step, faded)
         if match < P.LOOK_ALIKE:
             if checkpoint.does_better(frames[:done], step, match, reporter.part(share, share)):
                 search, steps[checkpoint.start :] = checkpoint.search.copy(), checkpoint.steps
                 stranded[checkpoint.start :] = False
-            elif match < P.GOOD_MATCH and step.is_on_background:
+            elif match < P.GOOD_MATCH and faded > P.STRANDED:
                 # An object that had come to rest would still look like itself.
                 stranded[checkpoint.start + every : done] = True
                 continue

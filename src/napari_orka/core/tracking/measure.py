@@ -15,7 +15,6 @@ from ..base.settings import Settings
 from ..image.background import Background
 from ..image.view import Scenery
 from .clicks import Followed, clicked_point, marks_a_point
-from .confidence import VISIBLE
 from .constraints import Constraints
 from .detect import NEAR, Detector
 from .refine import refine
@@ -88,7 +87,7 @@ def measure(
     held_back = np.linalg.norm((positions - free) / np.maximum(coarse.radius / 4, 1), axis=1) > 1
     left_behind = coarse.seen & held_back
     sureness = sureness * inside * ~left_behind
-    centred = replace(coarse, positions=level.positions, seen=sureness >= VISIBLE)
+    centred = replace(coarse, positions=level.positions, seen=sureness >= P.VISIBLE)
     radius, max_shift = settings.radius_of(index, target.reader.ndim), constraints.max_shift
     if max_shift is None:
         max_shift = _largest_steps(positions, constraints)

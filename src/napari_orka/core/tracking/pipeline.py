@@ -23,7 +23,6 @@ from ..orka.graph import require_graph_memory
 from ..orka.pyramid import level_view
 from .appearance import Neighbour
 from .clicks import Followed, follow_clicks
-from .confidence import VISIBLE
 from .constraints import Constraints
 from .correction import corrected
 from .detect import Detector
@@ -159,12 +158,12 @@ class _Run:
         for reader, span in ((self._reader, (0, 0.8)), (self._reader.with_spikes(), (0.8, 1))):
             detector, known = Detector(reader, self._settings), list(self._fixed.values())
             found = find_objects(detector, self._constraints, count, known, reporter.part(*span))
-            if any(one.confidence.max() >= VISIBLE for one in found):
+            if any(one.confidence.max() >= P.VISIBLE for one in found):
                 break
         return found
 
     def _refinements(self, followed: dict[int, Followed]) -> dict[int, Task[ObjectPath]]:
-        seen = {index: replace(one.path, seen=one.confidence >= VISIBLE) for index, one in followed.items()}
+        seen = {index: replace(one.path, seen=one.confidence >= P.VISIBLE) for index, one in followed.items()}
         indices, tracklets = zip(*sorted((self._fixed | seen).items()), strict=True)
         near = neighbours(tracklets, _IN_VIEW)
         about = [

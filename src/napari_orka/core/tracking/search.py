@@ -23,27 +23,19 @@ from .tracklet import Tracklet
 
 
 class Step(NamedTuple):
-    """One frame of the search. The last three belong to the hypothesis that was then the best."""
+    """One frame of the search. What follows `choices` belongs to the hypothesis that was then the best."""
 
     seen: Observations
     against_noise: np.ndarray
     choices: Choices
     pose: Pose
-    likeness: np.ndarray
+    likeness: float
     outlined: float
+    faded: float
 
     @property
     def is_seen(self) -> bool:
         return bool(self.choices.taken[0] >= 0)
-
-    @property
-    def is_on_background(self) -> bool:
-        """Whether a window that moved at the click now holds nothing but the background."""
-        return bool(self.likeness[1] < P.STRANDED)
-
-    def in_background_by(self, share: float) -> Step:
-        """This step, if the window has become part of the background by at least `share`."""
-        return self._replace(likeness=np.minimum(self.likeness, [np.inf, 1 - share]))
 
     def far_from(self, row: int) -> np.ndarray:
         """Which observations are more than a radius from the one that a hypothesis took."""
@@ -78,13 +70,13 @@ class Search:
         other._learns = learns
         return other
 
-    def match_of(self, frame: int, step: Step) -> float:
+    def match_of(self, frame: int, step: Step, faded: float) -> float:
         """How well what a later search has taken matches this one's model."""
         seen = self._likelihood.observe(frame, step.pose, np.full(2, P.GLANCE)) if step.is_seen else None
         if seen is None:
             return 0.0
         # An object that has come to rest is part of the background, and only its plain picture knows it.
-        resting = self._likelihood.brightness.at_rest() if step.likeness[1] < 1 else 0.0
+        resting = self._likelihood.brightness.at_rest() if faded else 0.0
         return float(seen.match.max(initial=resting))
 
     def far_about(self, frame: int, place: np.ndarray) -> Observations:
@@ -160,7 +152,15 @@ class Search:
             self._spin += P.QUICK_RATE * (borne_out * min(max(turn, -0.3), 0.3) - 1.5 * self._spin)
             lookout.learn(frame, self._pose, seen, taken)
             beam.widen(self._pose, likelihood.trust(seen.match[taken]))
-        return Step(seen, against_noise, choices, self._pose, likelihood.likeness, likelihood.outlined)
+        return Step(
+            seen,
+            against_noise,
+            choices,
+            self._pose,
+            likelihood.likeness,
+            likelihood.outlined,
+            likelihood.faded,
+        )
 
     def _shared(self, frame: int, seen: Observations) -> np.ndarray:
         """How far another tracked object lays claim to each observation, from 0 to 1."""

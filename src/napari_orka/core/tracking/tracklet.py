@@ -21,7 +21,7 @@ class Tracklet:
     radii: np.ndarray
     """Along the object's own axes."""
     likeness: np.ndarray
-    """(T, 2): to the clicked frame, in gradients, and in being apart from the background."""
+    """To the clicked frame, in gradients."""
     seen: np.ndarray
     angles: np.ndarray
     gain: np.ndarray
@@ -40,7 +40,7 @@ class Tracklet:
     @classmethod
     def empty(cls, count: int, radius: np.ndarray) -> Tracklet:
         shape = (count, len(radius))
-        columns = np.zeros(shape), np.ones(shape), np.ones(shape) * radius, np.ones((count, 2))
+        columns = np.zeros(shape), np.ones(shape), np.ones(shape) * radius, np.ones(count)
         return cls(*columns, np.zeros(count, bool), *np.zeros((7, count)))
 
     @classmethod
