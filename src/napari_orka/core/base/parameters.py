@@ -309,7 +309,7 @@ SEPARATION = (0.3, 0.5)
 """How well the histograms part object and surroundings, from no use of the outline to full use. Chosen."""
 
 CLOSED = (0.6, 0.8)
-"""The same for how closed the outline is. A box from the user asks for their difference more. Chosen."""
+"""The same for how closed the outline is. For a box in clutter to grow, their difference more. Chosen."""
 
 GROWTH = (0.5, 1.2)
 """The same for the change of log area from the last frame, from full use to none. Chosen."""

@@ -33,8 +33,10 @@ class Shape:
         mask, odds = outline(self._colour.odds(values), values[: target.reader.channels], grid)
         closed = closedness(mask, odds)
         expected = np.count_nonzero((grid.distance < 1) & ~np.isnan(values[0])) or 1
-        weight *= ramp(closed - (P.CLOSED[1] - P.CLOSED[0]) * target.boxed, *P.CLOSED)
-        weight *= 1 - ramp(abs(math.log((np.count_nonzero(mask) + 1e-9) / expected)), *P.GROWTH)
+        growth = math.log((np.count_nonzero(mask) + 1e-9) / expected)
+        may_leak = target.boxed and growth > 0
+        weight *= ramp(closed - (P.CLOSED[1] - P.CLOSED[0]) * may_leak, *P.CLOSED)
+        weight *= 1 - ramp(abs(growth), *P.GROWTH)
         if not weight:
             return pose, 0.0
         other = grid.ellipse_of(mask)
