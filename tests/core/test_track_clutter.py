@@ -81,6 +81,18 @@ def test_a_box_is_not_drawn_away_by_clutter_of_its_own_colour(seed):
     assert 13 < np.median(found.radii[20:]) < 17  # the roots of the streaks cannot be told from the object
 
 
+@pytest.mark.parametrize("shirt", [125, 150])
+def test_a_box_does_not_shrink_to_the_part_that_has_a_colour_of_its_own(shirt, seed):
+    shape, path = (130, 200), line(50, (65, 40), (65, 160))
+    y, x = offsets(shape, path)
+    figure = np.where(y > -2, 30, shirt + 22 * weave(shape, path, (7, 14), 3))
+    ground = 120 + 14 * weave(shape, 0 * path, (9, 30), seed)
+    data = np.where((np.abs(y) < 30) & (np.abs(x) < 9), figure, ground)
+    found = track(noisy(data, 3, seed), seeds=[click(path, 0)], radius=(30, 10)).objects[0]
+    assert np.abs(found.positions - path).max() < 1
+    assert np.median(found.radii[25:], axis=0) == pytest.approx((30, 10), abs=1.5)
+
+
 @pytest.mark.parametrize("rate", [0.026, 0.06])
 def test_a_rod_that_turns_keeps_its_sub_pixel_path(rate, seed):
     shape, path = (130, 150), sway(40, (65, 75), (6, 10))

@@ -311,6 +311,9 @@ SEPARATION = (0.3, 0.5)
 CLOSED = (0.6, 0.8)
 """The same for how closed the outline is. For a box in clutter to grow, their difference more. Chosen."""
 
+FILTER_SHARE = (0.1, 0.3)
+"""The gradients' share of the match, from full use of a box's outline in clutter to none. Chosen."""
+
 GROWTH = (0.5, 1.2)
 """The same for the change of log area from the last frame, from full use to none. Chosen."""
 

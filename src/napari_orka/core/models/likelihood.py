@@ -135,7 +135,8 @@ class Likelihood:
         if self._gradient and self.outlined < P.CLOSED[1]:
             pose = self._gradient.fitted(frame, pose, self._usual[1], trust)
         if self._shape:
-            pose, self.outlined = self._shape.fitted(frame, pose)
+            by_gradients = self._weights[1] * self._usual[1] if self._gradient else 0.0
+            pose, self.outlined = self._shape.fitted(frame, pose, by_gradients)
             trust = max(trust, alone * (1 - P.LEAST_TRUST) * self.outlined)
         crop = target.crop(frame, pose, target.context)
         # An outline does not tell head from tail.

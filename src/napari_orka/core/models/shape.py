@@ -21,12 +21,18 @@ class Shape:
     def __init__(self, target: Target, colour: ColourCue) -> None:
         self._target, self._colour, self._usual_size = target, colour, target.pose.size
 
-    def fitted(self, frame: int, pose: Pose) -> tuple[Pose, float]:
-        """The new pose, and how far it was taken from the outline, from 0 to 1."""
+    def fitted(self, frame: int, pose: Pose, by_gradients: float) -> tuple[Pose, float]:
+        """The new pose, and how far it was taken from the outline, from 0 to 1.
+
+        `by_gradients` is the share of the object's match that the correlation filter gives.
+        """
         target = self._target
         if target.rimmed:
             return self._centred_in_rim(frame, pose), 0.0
-        if not (weight := ramp(self._colour.separation, *P.SEPARATION)):
+        weight = ramp(self._colour.separation, *P.SEPARATION)
+        # In clutter an outline leaks, or shrinks to a part of one colour. A box trusts the filter first.
+        weight *= 1 - target.boxed * ramp(by_gradients, *P.FILTER_SHARE)
+        if not weight:
             return pose, 0.0
         grid = Grid.about(pose, P.OUTLINE_SAMPLES[len(pose.radius) - 1])
         values = grid.crop(target.reader, frame, target.background)
