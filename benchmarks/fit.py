@@ -32,7 +32,7 @@ from napari_orka.core.tracking.constraints import Constraints
 from napari_orka.core.tracking.detect import Detector
 from napari_orka.core.tracking.link import associate
 
-CLICKS = 120
+CLICKS = 240
 """Per suite."""
 MARGIN = 3
 RIDGE = 3e-4
@@ -175,7 +175,7 @@ def choices(folder: Path, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
             click = (click + 2 * rng.choice(np.argwhere(arrays["masks"][frame] == index + 1))) / 3
         click = np.rint(click).clip(0, np.subtract(reader.shape, 1))
         options = region.regions(reader, None, frame, click, np.ones(2))
-        disc = Pose(click, np.full(2, P.FRAME_SHARE * np.sqrt(np.prod(reader.shape))))
+        disc = Pose(click, np.full(2, region.usual_radius(reader.shape)))
         qualities = np.array(
             [quality(pose, arrays, index, frame) for pose in (disc, *(one.pose for one in options))]
         )

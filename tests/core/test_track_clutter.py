@@ -93,6 +93,24 @@ def test_a_box_does_not_shrink_to_the_part_that_has_a_colour_of_its_own(shirt, s
     assert np.median(found.radii[25:], axis=0) == pytest.approx((30, 10), abs=1.5)
 
 
+def test_a_click_on_a_figure_does_not_mean_the_road_that_it_stands_on(seed):
+    shape, path = (200, 240), line(24, (100, 120), (100, 180))
+    y, x = np.abs(offsets(shape, path))
+    ground = np.where(y < 30, 170, 70) + 2 * weave(shape, 0 * path, (9, 30), seed)
+    data = np.where((y < 20) & (x < 7), 165 + 35 * weave(shape, path, (7, 14), 3), ground)
+    found = track(noisy(data, 3, seed), seeds=[click(path, 0)]).objects[0]
+    assert_follows(found, path, 1.5)
+    assert max(found.radius) < 30  # the road's is 134
+
+
+def test_a_large_object_that_the_border_cuts_is_still_outlined_whole(seed):
+    shape, path = (100, 110), sway(12, (50, 30), (2, 2))
+    body = disc(shape, path, 36)
+    data = 30 + body * (120 + 10 * weave(shape, path, (7, 14), seed))
+    found, true = np.asarray(track(noisy(data, 3, seed), seeds=[click(path, 0)]).labels) > 0, body > 0.4
+    assert (found & true).sum() / (found | true).sum() > 0.9
+
+
 @pytest.mark.parametrize("rate", [0.026, 0.06])
 def test_a_rod_that_turns_keeps_its_sub_pixel_path(rate, seed):
     shape, path = (130, 150), sway(40, (65, 75), (6, 10))

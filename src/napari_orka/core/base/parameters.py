@@ -325,7 +325,7 @@ OUTLINE_GAIN = 0.6
 
 # The click
 
-REGION_SCORE = (-6.4, 3.29, 2.59, 1.66, -5.47, -1.77, 2.9)
+REGION_SCORE = (-9.47, 3.97, 5.92, 1.25, -6.09, -3.02, 3.09, -5.54)
 """The log-odds that a region is what was clicked: a weight for each of `region.FEATURES`. Fitted."""
 
 PLAIN_FIRST = 2.0

@@ -18,7 +18,7 @@ from .pose import Pose
 _ROUNDS = 4
 
 
-FEATURES = ("constant", "closed", "fill", "support", "off centre", "smallness", "contrast")
+FEATURES = ("constant", "closed", "fill", "support", "off centre", "smallness", "contrast", "sprawl")
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Region:
     """How many of the starting sizes have led to it."""
     off_centre: float = 0.0
     """How many radii the click is from its centre."""
+    sprawl: float = 0.0
+    """If it runs out of the frame, as a road does: the logarithm of its length over a usual object's."""
 
     @property
     def contrast(self) -> float:
@@ -56,8 +58,9 @@ class Region:
     def features(self) -> np.ndarray:
         smallness = max(math.log(P.RESOLVED_RADIUS / self.pose.size), 0)
         contrast = math.log(min(self.contrast / (self.outside + 0.1) + 1, P.PLAIN_GROUND))
+        support = math.log(self.support)
         return np.array(
-            [1, self.closed, self.fill, math.log(self.support), self.off_centre, smallness, contrast]
+            [1, self.closed, self.fill, support, self.off_centre, smallness, contrast, self.sprawl]
         )
 
     @property
@@ -123,10 +126,21 @@ def regions(
             one,
             support=sum(_difference(one.pose, other.pose) < 0.3 for other in found),
             off_centre=float(one.pose.in_radii(click - one.pose.centre)),
+            sprawl=_sprawl(one.pose, reader.shape),
         )
         for one in found
         if not any(one.is_hole_in(other) for other in found)
     ]
+
+
+def usual_radius(shape: tuple[int, ...]) -> float:
+    """People frame what they film, so the frame's size is the best guess at an object's."""
+    return float(max(P.FRAME_SHARE * math.prod(shape) ** (1 / len(shape)), 1))
+
+
+def _sprawl(pose: Pose, shape: tuple[int, ...]) -> float:
+    is_cut = (np.minimum(pose.centre, shape - pose.centre) < pose.extent + 2).any()
+    return max(math.log(pose.radius.max() / usual_radius(shape)), 0) if is_cut and len(shape) == 2 else 0.0
 
 
 def _is_same(pose: Pose, other: Pose) -> bool:

@@ -17,7 +17,7 @@ from ..image.lighting import fit_lighting
 from ..image.reader import Reader
 from ..image.stillness import standing_structure
 from ..models.pose import Pose
-from ..models.region import Region, grown, regions
+from ..models.region import Region, grown, regions, usual_radius
 from ..models.spot import Blob, find_blob, fit_blob
 from ..models.target import Target, is_resolvable
 from .tracklet import Tracklet
@@ -127,12 +127,7 @@ def _target(
         elif region and score:
             pose = region.pose
         else:
-            # Nothing has an outline. People frame what they film, so the frame's size is the best guess.
-            pose = Pose(
-                click,
-                np.maximum(P.FRAME_SHARE * math.prod(reader.shape) ** (1 / reader.ndim), 1)
-                * np.ones(reader.ndim),
-            )
+            pose = Pose(click, np.full(reader.ndim, usual_radius(reader.shape)))
         boxed = radius is not None and not (region and region.is_on_plain_ground)
         rimmed = radius is None and not score and reader.ndim == 2
         target = Target(reader, background, frame, pose, resolved=True, boxed=boxed, rimmed=rimmed)
