@@ -101,3 +101,13 @@ def test_the_task_of_a_helper_that_dies_is_done_here(handed):
         results = team.run(dict.fromkeys(range(3), partial(fatal_elsewhere, os.getpid())), Reporter())
     assert handed
     assert results == dict.fromkeys(range(3), os.getpid())
+
+
+def test_a_helper_whose_memory_grows_is_not_restarted(handed, monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_MEMORY_LEAK_SIZE", "1000")
+    with workers.workers(Frames(MOVIE), TileStore(), 2) as team:
+        pool = team.starting.result()[0]
+        first = pool.submit(os.getpid).result()
+        pool.submit(exec, "import builtins; builtins.hoard = b'x' * 10**7", {}).result()
+        pool.submit(time.sleep, 1.1).result()  # loky looks at a helper's memory once a second
+        assert pool.submit(os.getpid).result() == first

@@ -195,7 +195,11 @@ def _pool(source: Any, folder: Path, count: int) -> _Started:
         (file := folder / "data.pickle").write_bytes(pickle.dumps(source))
     context = get_context("loky")
     news = context.SimpleQueue()
-    pool = ProcessPoolExecutor(count, context=context, initializer=_start_helper, initargs=(file, news))
+    # loky would take the tiles and the mapped data for a leak, restart the helper and warn the user.
+    env = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
+    pool = ProcessPoolExecutor(
+        count, context=context, initializer=_start_helper, initargs=(file, news), env=env
+    )
     return pool, news, [pool.submit(_get_ready) for _ in range(count)]
 
 
