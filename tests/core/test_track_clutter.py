@@ -111,6 +111,15 @@ def test_a_large_object_that_the_border_cuts_is_still_outlined_whole(seed):
     assert (found & true).sum() / (found | true).sum() > 0.9
 
 
+def test_an_outline_does_not_slowly_take_in_a_neighbour_that_leans_on_it(seed):
+    shape, path = (150, 150), sway(40, (95, 75), (1, 2))
+    other = path + np.maximum(line(40, (60, 0), (-10, 0)), (24, 0)) * (-1, 0) + (0, 10)
+    bodies = np.maximum(rod(shape, path, np.zeros(40), 28, 11), rod(shape, other, np.full(40, 1.1), 26, 12))
+    data = 30 + bodies * (130 + 10 * weave(shape, path, (7, 14), seed))
+    found = track(noisy(data, 3, seed), seeds=[click(path, 0)]).objects[0]
+    assert np.linalg.norm(found.positions - path, axis=1).max() < 1.5
+
+
 @pytest.mark.parametrize("rate", [0.026, 0.06])
 def test_a_rod_that_turns_keeps_its_sub_pixel_path(rate, seed):
     shape, path = (130, 150), sway(40, (65, 75), (6, 10))

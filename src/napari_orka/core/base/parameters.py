@@ -311,14 +311,17 @@ SEPARATION = (0.3, 0.5)
 CLOSED = (0.6, 0.8)
 """The same for how closed the outline is. For a box in clutter to grow, their difference more. Chosen."""
 
-FILTER_SHARE = (0.1, 0.3)
-"""The gradients' share of the match, from full use of a box's outline in clutter to none. Chosen."""
-
 GROWTH = (0.5, 1.2)
 """The same for the change of log area from the last frame, from full use to none. Chosen."""
 
 SWELL = (0.2, 0.5)
 """The same for a rise of log area over the usual one, which means a neighbour. Chosen."""
+
+LOBED = (0.04, 0.12)
+"""The same for how much less than usual an outline that has grown fills its ellipse. Chosen."""
+
+FILTER_SHARE = (0.1, 0.3)
+"""The gradients' share of the match, from full use of a box's outline in clutter to none. Chosen."""
 
 OUTLINE_GAIN = 0.6
 """Per frame: how far the pose moves to a closed outline's. Chosen."""

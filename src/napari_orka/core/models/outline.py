@@ -59,6 +59,11 @@ class Grid:
             self.size, centre, pose.radius, rotation(-pose.angle, len(centre)) * self.spacing
         )
 
+    def fill(self, mask: np.ndarray, pose: Pose, known: np.ndarray) -> float:
+        """The intersection over union of `mask` with the ellipse, as far as that is `known`."""
+        ellipse = (self.distance_from(pose) < 1) & known
+        return np.count_nonzero(mask & ellipse) / np.count_nonzero(mask | ellipse)
+
     def ellipse_of(self, mask: np.ndarray) -> Pose:
         """The ellipse with the moments of `mask`, at the angle nearest to the grid's pose."""
         points, angle, ndim = np.array(mask.nonzero(), float), self.pose.angle, mask.ndim

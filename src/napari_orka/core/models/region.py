@@ -102,10 +102,8 @@ def grown(
     if not all(part.size for part in parts):
         return None
     own, rim, rest = (np.median(part, axis=1, keepdims=True) for part in parts)
-    ellipse = (grid.distance_from(pose) < 1) & known
     outside = float(np.linalg.norm(np.median(np.abs(parts[2] - rest), axis=1)))
-    fill = (mask & ellipse).sum() / (mask | ellipse).sum()
-    return Region(pose, closedness(whole, odds), fill, (own - rim).ravel(), outside)
+    return Region(pose, closedness(whole, odds), grid.fill(mask, pose, known), (own - rim).ravel(), outside)
 
 
 def regions(

@@ -20,6 +20,7 @@ class Shape:
 
     def __init__(self, target: Target, colour: ColourCue) -> None:
         self._target, self._colour, self._usual_size = target, colour, target.pose.size
+        self._usual_area = self._usual_fill = 0.0
 
     def fitted(self, frame: int, pose: Pose, by_gradients: float) -> tuple[Pose, float]:
         """The new pose, and how far it was taken from the outline, from 0 to 1.
@@ -46,10 +47,24 @@ class Shape:
         if not weight:
             return pose, 0.0
         other = grid.ellipse_of(mask)
-        # An outline that has suddenly swollen has taken in a neighbour.
-        weight *= 1 - ramp(2 * math.log(other.size / self._usual_size), *P.SWELL)
-        self._usual_size *= (other.size / self._usual_size) ** P.QUICK_RATE
+        area = np.count_nonzero(mask) * grid.spacing.prod()
+        weight *= self._alone(other.size, area, grid.fill(mask, other, ~np.isnan(values[0])))
         return _towards(pose, other, weight), weight
+
+    def _alone(self, size: float, area: float, fill: float) -> float:
+        """An outline has taken in a neighbour if its ellipse swells, or if it gains area and loses its form.
+
+        Bending spoils the form too, but adds no area.
+        """
+        self._usual_area, self._usual_fill = self._usual_area or area, self._usual_fill or fill
+        swollen = ramp(2 * math.log(size / self._usual_size), *P.SWELL)
+        lobed = ramp(self._usual_fill - fill, *P.LOBED)
+        lobed *= ramp(math.log(area / self._usual_area), 0, P.SWELL[0] / 2)
+        rate = P.QUICK_RATE * max(1 - lobed, P.LEARNING_RATE)
+        self._usual_size *= (size / self._usual_size) ** rate
+        self._usual_area *= (area / self._usual_area) ** rate
+        self._usual_fill += rate * (fill - self._usual_fill)
+        return (1 - lobed) * (1 - swollen)
 
     def _centred_in_rim(self, frame: int, pose: Pose) -> Pose:
         """The size stays: a rim is open in places, and the pose would grow out through those."""
