@@ -318,7 +318,7 @@ SWELL = (0.2, 0.5)
 """The same for a rise of log area over the usual one, which means a neighbour. Chosen."""
 
 LOBED = (0.04, 0.12)
-"""The same for how much less than usual an outline that has grown fills its ellipse. Chosen."""
+"""The same for a drop in how well a grown outline fills its ellipse, beyond the usual variation. Chosen."""
 
 FILTER_SHARE = (0.1, 0.3)
 """The gradients' share of the match, from full use of a box's outline in clutter to none. Chosen."""

@@ -19,8 +19,7 @@ class Shape:
     """As far as the odds alone close an outline of about the expected area, the pose is that outline's."""
 
     def __init__(self, target: Target, colour: ColourCue) -> None:
-        self._target, self._colour, self._usual_size = target, colour, target.pose.size
-        self._usual_area = self._usual_fill = 0.0
+        self._target, self._colour, self._usual = target, colour, _UsualOutline(target.pose.size)
 
     def fitted(self, frame: int, pose: Pose, by_gradients: float) -> tuple[Pose, float]:
         """The new pose, and how far it was taken from the outline, from 0 to 1.
@@ -48,23 +47,8 @@ class Shape:
             return pose, 0.0
         other = grid.ellipse_of(mask)
         area = np.count_nonzero(mask) * grid.spacing.prod()
-        weight *= self._alone(other.size, area, grid.fill(mask, other, ~np.isnan(values[0])))
+        weight *= self._usual.alone(other.size, area, grid.fill(mask, other, ~np.isnan(values[0])))
         return _towards(pose, other, weight), weight
-
-    def _alone(self, size: float, area: float, fill: float) -> float:
-        """An outline has taken in a neighbour if its ellipse swells, or if it gains area and loses its form.
-
-        Bending spoils the form too, but adds no area.
-        """
-        self._usual_area, self._usual_fill = self._usual_area or area, self._usual_fill or fill
-        swollen = ramp(2 * math.log(size / self._usual_size), *P.SWELL)
-        lobed = ramp(self._usual_fill - fill, *P.LOBED)
-        lobed *= ramp(math.log(area / self._usual_area), 0, P.SWELL[0] / 2)
-        rate = P.QUICK_RATE * max(1 - lobed, P.LEARNING_RATE)
-        self._usual_size *= (size / self._usual_size) ** rate
-        self._usual_area *= (area / self._usual_area) ** rate
-        self._usual_fill += rate * (fill - self._usual_fill)
-        return (1 - lobed) * (1 - swollen)
 
     def _centred_in_rim(self, frame: int, pose: Pose) -> Pose:
         """The size stays: a rim is open in places, and the pose would grow out through those."""
@@ -73,6 +57,29 @@ class Shape:
         mask = along_edges(values, grid, P.RIM_PULL[0]) & ~np.isnan(values[0])
         centre = grid.ellipse_of(mask).centre if mask.any() else pose.centre
         return pose.at(pose.centre + P.OUTLINE_GAIN / 2 * (centre - pose.centre))
+
+
+class _UsualOutline:
+    """Running means of its ellipse's size, its area, its fill of the ellipse, and how that varies."""
+
+    def __init__(self, size: float) -> None:
+        self._size, self._area, self._fill, self._spread = size, 0.0, 0.0, 0.0
+
+    def alone(self, size: float, area: float, fill: float) -> float:
+        """Take in an outline. Returns 1, or down to 0 as far as it holds a neighbour too.
+
+        Its ellipse then swells, or it gains area and loses its form. Bending alone adds no area.
+        """
+        self._area, self._fill = self._area or area, self._fill or fill
+        swollen = ramp(2 * math.log(size / self._size), *P.SWELL)
+        lobed = ramp(self._fill - fill - self._spread, *P.LOBED)
+        lobed *= ramp(math.log(area / self._area), 0, P.SWELL[0] / 2)
+        rate = P.QUICK_RATE * max(1 - lobed, P.LEARNING_RATE)
+        self._size *= (size / self._size) ** rate
+        self._area *= (area / self._area) ** rate
+        self._spread += rate * (abs(fill - self._fill) - self._spread)
+        self._fill += rate * (fill - self._fill)
+        return (1 - lobed) * (1 - swollen)
 
 
 def _towards(pose: Pose, other: Pose, weight: float) -> Pose:
