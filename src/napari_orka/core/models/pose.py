@@ -42,6 +42,11 @@ class Pose:
         """Whether one axis is about twice the other, or more."""
         return bool(max(self.radius) - min(self.radius) > 0.7 * self.size)
 
+    @property
+    def elongation(self) -> float:
+        """From 0 for a round ellipse, whose angle is only noise, to 1 for one that clearly has an angle."""
+        return min(2 * float(np.ptp(self.radius)) / self.size, 1)
+
     def in_radii(self, offsets: np.ndarray) -> np.ndarray:
         """The lengths of `offsets` (..., d), each in radii of this ellipse."""
         return np.asarray(np.sqrt(np.square(offsets @ self.axes / self.radius**2).sum(axis=-1)))

@@ -83,9 +83,7 @@ class _UsualOutline:
 
 
 def _towards(pose: Pose, other: Pose, weight: float) -> Pose:
-    # Only a long outline tells an angle.
-    told = math.prod(min(2 * float(np.ptp(one.radius)) / one.size, 1) for one in (pose, other))
-    angle = pose.angle + weight * told * (other.angle - pose.angle)
+    angle = pose.angle + weight * (pose.elongation * other.elongation) * (other.angle - pose.angle)
     radius, gain = Pose(pose.centre, other.radius, other.angle - angle).extent, P.OUTLINE_GAIN * weight
     centre = pose.centre + gain * (other.centre - pose.centre)
     return Pose(centre, pose.radius ** (1 - gain) * radius**gain, angle)

@@ -91,7 +91,7 @@ class Search:
             return step
         before, self._since_key = self._pose, 0
         step = self._judged(frame, gap)
-        swing = abs(self._spin) * before.radius.max() / before.size
+        swing = abs(self._spin) * before.elongation * before.radius.max() / before.size
         is_steady = max(abs(math.log(step.pose.size / before.size)), swing) < P.STEADY
         self._key = step if is_steady and self._leaves_no_doubt(step) else None
         return step
