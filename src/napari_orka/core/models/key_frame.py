@@ -22,6 +22,11 @@ class KeyFrame:
         self._patch = np.ascontiguousarray(middle(crop.cells, target.half)[self._channels])
         self._places = np.ceil(P.GLANCE * target.radius).astype(int) + 1
 
+    @classmethod
+    def plain(cls, target: Target, frame: int, pose: Pose) -> KeyFrame:
+        """The window at `pose`, with the background left in."""
+        return cls(target, target.crop(frame, pose, target.half, plain=True), is_moving=False)
+
     def best_match(self, frame: int, pose: Pose, reach: float) -> float:
         return self.locate(frame, pose, reach)[0]
 

@@ -37,17 +37,16 @@ class Shape:
         grid = Grid.about(pose, P.OUTLINE_SAMPLES[len(pose.radius) - 1])
         values = grid.crop(target.reader, frame, target.background)
         mask, odds = outline(self._colour.odds(values), values[: target.reader.channels], grid)
-        closed = closedness(mask, odds)
-        expected = np.count_nonzero((grid.distance < 1) & ~np.isnan(values[0])) or 1
-        growth = math.log((np.count_nonzero(mask) + 1e-9) / expected)
+        closed, known, count = closedness(mask, odds), ~np.isnan(values[0]), np.count_nonzero(mask)
+        expected = np.count_nonzero((grid.distance < 1) & known) or 1
+        growth = math.log((count + 1e-9) / expected)
         may_leak = target.boxed and growth > 0
         weight *= ramp(closed - (P.CLOSED[1] - P.CLOSED[0]) * may_leak, *P.CLOSED)
         weight *= 1 - ramp(abs(growth), *P.GROWTH)
         if not weight:
             return pose, 0.0
         other = grid.ellipse_of(mask)
-        area = np.count_nonzero(mask) * grid.spacing.prod()
-        weight *= self._usual.alone(other.size, area, grid.fill(mask, other, ~np.isnan(values[0])))
+        weight *= self._usual.alone(other.size, count * grid.spacing.prod(), grid.fill(mask, other, known))
         return _towards(pose, other, weight), weight
 
     def _centred_in_rim(self, frame: int, pose: Pose) -> Pose:

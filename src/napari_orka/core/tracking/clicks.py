@@ -51,8 +51,9 @@ def follow_clicks(
     path = join_clicks(targets, constraints, (), reporter.part(0.1, done))
     near = NEAR[first.reader.ndim - 1]
     # A picture shows by its own looks whether the path has stayed on the object. A spot does not.
-    sureness = Followed(points, targets, path).confidence.mean()
-    is_sure = first.textured and path.seen.all() and sureness > P.SURE_PATH
+    is_sure = (
+        first.textured and path.seen.all() and Followed(points, targets, path).confidence.mean() > P.SURE_PATH
+    )
     if not (first.background or first.rimmed or is_sure) and detector.meets_background(
         path, first.frame, near, P.CLUTTER[0]
     ):

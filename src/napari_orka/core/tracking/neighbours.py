@@ -85,7 +85,7 @@ def is_another(
     """
     if not target.textured:
         return False
-    window = KeyFrame(target, target.crop(frame, pose, target.half, plain=True), is_moving=False)
+    window = KeyFrame.plain(target, frame, pose)
     for then, own in sightings.items():
         if (apart := float(pose.in_radii(pose.centre - own.centre))) < P.LEAP[0]:
             continue

@@ -17,7 +17,7 @@ def slip(target: Target, click: np.ndarray, path: Tracklet) -> np.ndarray:
     """(T, d), in radii along the pose's axes. It is measured where the clicked picture can be found again."""
     count, start = len(path.seen), target.pose
     frames = np.arange(target.frame % P.KEY_FRAMES, count, P.KEY_FRAMES)
-    window = KeyFrame(target, target.crop(target.frame, start, target.half, plain=True), is_moving=False)
+    window = KeyFrame.plain(target, target.frame, start)
     offset = np.linalg.solve(start.axes, click - start.centre)
     found = {target.frame: np.zeros(len(click))}
     for frame in frames[path.seen[frames]].tolist():
