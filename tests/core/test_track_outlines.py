@@ -205,3 +205,26 @@ def test_a_result_can_be_pickled(used):
     for name in ("positions", "image", "crop", "intensity", "outline_intensity", "radii"):
         np.testing.assert_array_equal(getattr(copy.objects[0], name), getattr(result.objects[0], name))
     assert copy.objects[0].levels[0].shift_bound == result.objects[0].levels[0].shift_bound
+
+
+@SEVERAL_SEEDS
+def test_a_fading_process_belongs_to_its_cell_but_the_cell_that_it_touches_does_not(seed):
+    y, x = offsets(FIELD, COURSE)
+    body, process = np.hypot(y, x) < 16, (np.abs(y) < 2.5) & (x > 0) & (x < 33)
+    other = np.hypot(y, x + 38) < 12
+    bridge = (np.abs(y) < 2.5) & (x < 0) & (x > -30)
+    light = np.where(
+        body | other, 200, (30 + 170 * np.exp((16 - np.abs(x).clip(16)) / 5)) * (process | bridge)
+    )
+    found = np.asarray(track(noisy(20 + light, 3, seed), seeds=[click(COURSE, 4)]).labels) == 1
+    assert found[process & (x > 25) & (np.abs(y) < 1.5)].mean() > 0.9
+    assert not found[other].any()
+    assert found[light == 0].sum() < 0.15 * body.sum()
+
+
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("shift", [(0, 0), (0, 9)], ids=["all round", "to one side"])
+def test_a_nucleus_is_outlined_without_the_dim_cell_that_it_lies_in(shift, seed):
+    light = 200 * disc(FIELD, COURSE, 14) + 35 * disc(FIELD, np.add(COURSE, shift), 23)
+    found = np.asarray(track(noisy(20 + light, 2, seed), seeds=[click(COURSE, 4)], radius=14).labels) == 1
+    assert overlaps(found, squared_distance(FIELD, COURSE) < 14**2).min() > 0.8

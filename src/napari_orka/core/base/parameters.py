@@ -240,6 +240,9 @@ what is near by the second. Chosen."""
 SUDDEN = (4.0, 0.45)
 """Usual steps, and a similarity. So long a leap must end on something so like the object. Chosen."""
 
+OCCUPIED = 0.4
+"""A share of the object's area. So much of its colours at a place is a thing. Chosen between 0.3 and 0.5."""
+
 NEIGHBOUR_LEAD = 0.7
 """Radii by which an observation must be nearer to a neighbour than to the object, to be the neighbour's.
 
@@ -283,6 +286,10 @@ SHAPE_PRIOR = (3.0, 1.4, 4.0)
 
 RIM_LEVEL = (0.3, 0.2)
 """Shares of an object's contrast: its rim's level, if the ground varies by less than the second. Chosen."""
+
+LIMB = (0.4, 0.75)
+"""A limb's height is taken within the first share of the body's depth, and at the second of its distance
+from the centre. Chosen."""
 
 ELLIPSE_PRIOR = 20.0
 """Log-odds per radius that hold an outline to its ellipse where the odds close none. Chosen."""

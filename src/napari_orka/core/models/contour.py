@@ -9,7 +9,7 @@ from ..base import parameters as P
 from ..base.kernels import kernel
 from ..image.filters import smooth
 from ..image.masks import dilated
-from .outline import Grid
+from .grid import Grid
 
 _ANGLES = np.linspace(-np.pi, np.pi, 36, endpoint=False)
 _RINGS = np.geomspace(0.4, P.GRID_REACH, 44)

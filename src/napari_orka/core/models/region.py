@@ -12,7 +12,9 @@ from ..base import parameters as P
 from ..image.background import Background
 from ..image.masks import dilated
 from ..image.reader import Reader
-from .outline import Grid, closedness, outline, own_lobe
+from .grid import Grid
+from .lobes import own_lobe
+from .outline import closedness, outline
 from .pose import Pose
 
 _ROUNDS = 4

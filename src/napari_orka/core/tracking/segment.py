@@ -14,7 +14,8 @@ from ..image.background import Background
 from ..image.filters import smooth
 from ..image.warp import warp
 from ..models.contour import along_edges
-from ..models.outline import Grid, outline
+from ..models.grid import Grid
+from ..models.outline import outline, with_limbs
 from ..models.pose import Pose
 from ..models.target import Target
 from ..orka.appearance import solve_appearance
@@ -79,6 +80,8 @@ def _mask(target: Target, values: np.ndarray, grid: Grid, sure: float, others: S
         freedom = sure / 2 if target.boxed else min(2 * sure, 1)
         prior = P.ELLIPSE_PRIOR * (1 - freedom) * (1 - grid.distance) - 20 * theirs
         mask = outline(grid.odds(values), values, grid, prior)[0]
+        if target.textured and not target.boxed:
+            mask |= with_limbs(mask, values, grid) & ~theirs
     inside = (grid.distance < (0.9 if target.resolved else 0.7)) & ~np.isnan(values[0])
     return grid.distance <= 1 if mask.sum() < 0.2 * inside.sum() or not mask.any() else mask
 

@@ -30,8 +30,9 @@ def slip(target: Target, click: np.ndarray, path: Tracklet) -> np.ndarray:
         unscaled = replace(pose, radius=start.radius)
         match, place = window.locate(frame, unscaled, 1)
         if match > max(P.SLIP[0], here + P.SLIP[1]):
-            point = place + unscaled.axes @ offset
-            found[frame] = np.linalg.solve(pose.axes, point - pose.centre) - offset
+            point = np.linalg.solve(pose.axes, place + unscaled.axes @ offset - pose.centre)
+            if np.linalg.norm(point) < 1:  # or the picture was found on something beside the object
+                found[frame] = point - offset
     known = sorted(found)
     values = ndimage.median_filter([found[frame] for frame in known], (3, 1), mode="mirror")
     values[known.index(target.frame)] = 0
