@@ -56,6 +56,8 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "anchor": {"POSE_ANCHOR": 0.0},
     "pace": {"SUDDEN": (NEVER, 0.0)},
     "slip": {"SLIP": (NEVER, NEVER)},
+    "occupancy": {"OCCUPIED": NEVER},
+    "box": {"boxes": None},
     "resuming": {"RESUME_MATCH": (NEVER, NEVER)},
 }
 """What each changes: parameters in capitals, settings of `track`, or the refinement itself."""

@@ -51,7 +51,7 @@ class Trial:
             seeds.append((int(frame), *place))
             boxes.append(tuple(arrays["half"][index, frame]) if "half" in arrays else None)
         options |= {"channel_axis": -1 if data.ndim > ndim + 1 else None, "times": arrays.get("times")}
-        return cls(arrays, objects[:MOST_CLICKED], Settings(seeds=seeds, boxes=boxes, **options))
+        return cls(arrays, objects[:MOST_CLICKED], Settings(**{"seeds": seeds, "boxes": boxes} | options))
 
     def misses(self, positions: np.ndarray) -> np.ndarray:
         """(clicked, T, d) in pixels; NaN without a label."""

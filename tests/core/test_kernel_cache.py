@@ -10,6 +10,7 @@ from types import ModuleType
 import pytest
 
 from napari_orka.core.base import kernels
+from napari_orka.core.base.kernel_cache import awaits_compiling
 
 SOURCE = f"""
 from {kernels.__name__} import kernel
@@ -93,3 +94,13 @@ def test_no_writable_folder_does_not_fail_the_import(start, tmp_path, monkeypatc
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     assert start()(3) == 6
     assert entries(tmp_path) == []
+
+
+def test_a_module_awaits_compiling_until_its_present_source_has_been_compiled(start, tmp_path):
+    scaled = start()
+    assert awaits_compiling(sys.modules["sample"])
+    scaled(3)
+    assert not awaits_compiling(sys.modules["sample"])
+    (tmp_path / "sample.py").write_text(SOURCE.replace("= 2", "= 20"))
+    start()
+    assert awaits_compiling(sys.modules["sample"])

@@ -1,6 +1,7 @@
 """Outlines, what is measured inside them, the position's error, and results that go to other processes."""
 
 import pickle
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -24,12 +25,14 @@ from scenes import (
 )
 
 from napari_orka import InputError, track
+from napari_orka.core import synthetic
 from napari_orka.core.base.frames import Frames
 from napari_orka.core.base.progress import SILENT
 from napari_orka.core.base.settings import Settings
 from napari_orka.core.image.reader import Reader
 from napari_orka.core.run import run
 from napari_orka.core.tracking.detect import Detector
+from napari_orka.core.tracking.search import Search
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -228,3 +231,11 @@ def test_a_nucleus_is_outlined_without_the_dim_cell_that_it_lies_in(shift, seed)
     light = 200 * disc(FIELD, COURSE, 14) + 35 * disc(FIELD, np.add(COURSE, shift), 23)
     found = np.asarray(track(noisy(20 + light, 2, seed), seeds=[click(COURSE, 4)], radius=14).labels) == 1
     assert overlaps(found, squared_distance(FIELD, COURSE) < 14**2).min() > 0.8
+
+
+@SEVERAL_SEEDS
+def test_a_round_cell_needs_few_key_frames_however_its_angle_wanders(seed):
+    scene = synthetic.microscopy_movie(frames=80, size=128, objects=1, seed=seed)
+    with mock.patch.object(Search, "_judged", autospec=True, side_effect=Search._judged) as judged:
+        track(scene.data, seeds=[click(scene.paths[0], 0)])
+    assert 20 <= judged.call_count < 30

@@ -5,9 +5,10 @@ from __future__ import annotations
 import hashlib
 import pickle
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
@@ -28,6 +29,12 @@ def cached(compiler: Callable[[Any], Any]) -> Any:
         return compiled
 
     return decorate
+
+
+def awaits_compiling(module: ModuleType) -> bool:
+    """Whether a kernel of `module` could be kept on disk, but is not there yet."""
+    caches = (getattr(one, "_cache", None) for one in vars(module).values())
+    return any(isinstance(one, _KernelCache) and one._cache_file.is_empty() for one in caches)
 
 
 class _KernelCache(FunctionCache):
@@ -57,9 +64,7 @@ class _Entries:
         self._folder, self._name, self._stamp = folder, name, stamp.encode()
 
     def load(self, key: Any) -> Any:
-        content = self._path(key).read_bytes()
-        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        if checksum != self._checksum(payload):
+        if (payload := self._payload(self._path(key))) is None:
             return None
         saved_key, data = pickle.loads(payload)
         return data if saved_key == key else None
@@ -72,9 +77,23 @@ class _Entries:
         finally:
             draft.unlink(missing_ok=True)
 
+    def is_empty(self) -> bool:
+        return not any(map(self._payload, self._paths()))
+
     def flush(self) -> None:
-        for path in self._folder.glob(f"{self._name}.*.kernel"):
+        for path in self._paths():
             path.unlink(missing_ok=True)
+
+    def _payload(self, path: Path) -> bytes | None:
+        """None unless the file is whole and up to date."""
+        with suppress(OSError):
+            content = path.read_bytes()
+            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            return payload if checksum == self._checksum(payload) else None
+        return None
+
+    def _paths(self) -> Iterator[Path]:
+        return self._folder.glob(f"{self._name}.*.kernel")
 
     def _path(self, key: Any) -> Path:
         return self._folder / f"{self._name}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.kernel"

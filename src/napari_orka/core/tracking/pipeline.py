@@ -28,6 +28,7 @@ from .correction import corrected
 from .detect import Detector
 from .extraction import Extraction, residual
 from .find import find_objects
+from .head_start import head_start
 from .labels import label_stack
 from .link import associate
 from .measure import Surroundings, background_along, measure
@@ -126,6 +127,7 @@ class _Run:
     def paths(self, reporter: Reporter) -> dict[int, ObjectPath]:
         if not self._wanted:
             return self._known
+        head_start()
         ready = 0.15 * self._frames.keeps_windows
         reporter.part(0, 0, "Starting").report(0)
         self._frames.expect(sample_frames(self._frames.count), reporter.part(0, ready, "Starting"))
