@@ -259,3 +259,13 @@ def test_a_fast_spot_is_not_left_for_a_fainter_one_beside_its_click(seed):
         counts(60 + 20 * faint + 90 * blob(shape, path, 2.5), seed), click(path, 6), background="none"
     )
     assert_follows(found, path, 0.4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_faint_line_is_not_left_for_a_stronger_one_that_ran_beside_it_all_along(seed):
+    path = sway(100, (90,), (22,), 45)
+    fading = 1 - np.exp(-(((np.arange(100) - 60) / 5) ** 4))
+    clean = scaled(event(180, path), fading) + 1.3 * event(180, path - 24)
+    found = track(noisy(clean, 0.4, seed), seeds=[click(path, 20)]).objects[0]
+    assert (found.visible & (misses(found, path) > 4)).sum() < 4
+    assert (found.visible & (misses(found, path) < 2))[:54].mean() > 0.9

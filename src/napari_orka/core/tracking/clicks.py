@@ -16,12 +16,14 @@ from .confidence import beyond_noise, confidence
 from .constraints import Constraints
 from .detect import NEAR, Detector, restudied
 from .follow import follow
+from .retrace import adopted
 from .search import Search
 from .tracklet import Tracklet
 
 _CLICK_PRECISION = 2.5
 """Pixels per axis. A click this near the centre means the centre; a large object allows a little more."""
 _FRAMES_TO_BEND = 4
+_MOST_RETRIES = 3
 
 
 @dataclass(frozen=True)
@@ -60,14 +62,40 @@ def follow_clicks(
         # The ground about the click was plain, but the path has met structure farther on.
         targets = detector.targets(points, radius, reporter.part(done, done), static=True)
         path, done = join_clicks(targets, constraints, (), reporter.part(done, 0.95)), 0.95
+    rest = reporter.part(done, 1)
     if (beyond_noise(path) > 0.5).sum() >= 8 and np.median(path.odds[path.seen]) < P.FAINT_ODDS:
         targets = tuple(restudied(target, path) for target in targets)
-        path = join_clicks(targets, constraints, (), reporter.part(done, 1))
+        path = join_clicks(targets, constraints, (), rest.part(0, 0.5))
+    if not first.resolved:
+        path = _without_adopted(targets, path, constraints, rest.part(0.5, 1))
     return Followed(points, targets, path)
 
 
+def _without_adopted(
+    targets: Sequence[Target], path: Tracklet, constraints: Constraints, reporter: Reporter
+) -> Tracklet:
+    """Search again while the path ends on a neighbour, with those found so far barred."""
+    ends, barred = ((targets[0], 0), (targets[-1], len(constraints.gaps))), list[Tracklet]()
+    for turn in range(_MOST_RETRIES):
+        part = reporter.share(turn, _MOST_RETRIES)
+        found = [
+            one
+            for side, (target, stop) in enumerate(ends)
+            if (one := adopted(target, path, stop, constraints, part.share(side, 4)))
+        ]
+        if not found:
+            break
+        barred += found
+        path = join_clicks(targets, constraints, (), part.part(0.5, 1), barred)
+    return path
+
+
 def join_clicks(
-    targets: Sequence[Target], constraints: Constraints, others: Sequence[Tracklet], reporter: Reporter
+    targets: Sequence[Target],
+    constraints: Constraints,
+    others: Sequence[Tracklet],
+    reporter: Reporter,
+    barred: Sequence[Tracklet] = (),
 ) -> Tracklet:
     """Outward from the first and last click; between two clicks from both, joined where that suits best."""
     last = len(constraints.gaps)
@@ -76,7 +104,7 @@ def join_clicks(
     for index in range(len(clicks) - 1):
         legs += [(index, clicks[index + 1]), (index + 1, clicks[index])]
     done = np.cumsum([0] + [abs(stop - clicks[index]) + 1 for index, stop in legs])
-    searches = [Search(target, constraints, others) for target in targets]
+    searches = [Search(target, constraints, others, barred) for target in targets]
     path, after, *inner = (
         follow(searches[index], stop, reporter.part(done[leg] / done[-1], done[leg + 1] / done[-1]))
         for leg, (index, stop) in enumerate(legs)

@@ -50,22 +50,27 @@ class Step(NamedTuple):
 class Search:
     """All hypotheses are scored by one appearance model, which learns from the best of them."""
 
-    def __init__(self, target: Target, constraints: Constraints, others: Sequence[Tracklet]) -> None:
-        """`others` are objects that lay claim to the data too."""
+    def __init__(
+        self,
+        target: Target,
+        constraints: Constraints,
+        others: Sequence[Tracklet],
+        barred: Sequence[Tracklet] = (),
+    ) -> None:
+        """`others` are objects that lay claim to the data too. The `barred` are known not to be this one."""
         self.target, self._pose, self._gaps = target, target.pose, constraints.gaps
         self._likelihood = Likelihood(target, constraints.template_rate)
         surprise = P.JERK if target.textured else P.RARE
         self._beam = Beam(target.pose, constraints.max_shift, target.reader.shape, surprise)
         self._lookout = Lookout(target, self._likelihood, self._beam)
-        claims = [np.where(other.seen[:, None], other.positions, 1e9) for other in others]
-        self._claims = np.stack(claims, axis=1) if claims else None
+        self._claims, self._barred = _places(others), _places(barred)
         self._crowding = self._spin = 0.0
         self._key: Step | None = None
         """The last key frame, while it leaves no doubt about the object."""
         self._since_key, self._learns = 0, True
 
     def copy(self, learns: bool = True) -> Search:
-        shared = self.target, self._gaps, self._claims
+        shared = self.target, self._gaps, self._claims, self._barred
         other = deepcopy(self, {id(one): one for one in shared})
         other._learns = learns
         return other
@@ -126,7 +131,7 @@ class Search:
         against_noise = likelihood.against_noise(seen.snr)
         chances = math.log(beam.clutter_cell(pose) / math.prod(2 * pose.radius))
         evidence = np.minimum(likelihood.evidence(seen.match), against_noise - chances)
-        shared, crowding = self._shared(frame, seen), self._crowded(seen)
+        shared, crowding = self._shared(frame, seen, self._claims), self._crowded(seen)
         evidence -= P.SHARED_LOSS * shared * evidence.clip(0)
         spread = np.minimum(P.CROWDING[0] * crowding + 0.15 * shared, 0.25)
         seen = seen._replace(variance=seen.variance + spread[:, None] * pose.extent**2)
@@ -135,6 +140,7 @@ class Search:
         allowed = inside & ~lookout.neighbours.advance(seen, pose, beam)
         allowed &= ~lookout.known_others(frame, pose, seen, allowed)
         allowed |= lookout.recognised(frame, pose, seen, inside[0])
+        allowed &= self._shared(frame, seen, self._barred) < 1 / math.e
         choices = beam.advance(pose, seen, np.where(allowed, evidence, -np.inf), blank=found is None)
 
         if (taken := int(choices.taken[0])) >= 0:
@@ -162,13 +168,19 @@ class Search:
             likelihood.faded,
         )
 
-    def _shared(self, frame: int, seen: Observations) -> np.ndarray:
-        """How far another tracked object lays claim to each observation, from 0 to 1."""
-        if self._claims is None:
+    def _shared(self, frame: int, seen: Observations, claims: np.ndarray | None) -> np.ndarray:
+        """How far one of the `claims` lies on each observation, from 0 to 1; 1/e at a radius."""
+        if claims is None:
             return np.zeros(len(seen.match))
-        return np.exp(-(self._pose.in_radii(seen.place[:, None] - self._claims[frame]).min(axis=1) ** 2))
+        return np.exp(-(self._pose.in_radii(seen.place[:, None] - claims[frame]).min(axis=1) ** 2))
 
     def _crowded(self, seen: Observations) -> np.ndarray:
         """A poor match, now or lately, is a sign of something else in the window, which pulls at the peak."""
         excess = 0.95 - seen.match - 0.7 / max(self._likelihood.brightness.strength, 1)
         return np.maximum(excess, P.CROWDING[1] * self._crowding) * (not self.target.textured)
+
+
+def _places(tracklets: Sequence[Tracklet]) -> np.ndarray | None:
+    """(T, n, d), and far away where one is not seen."""
+    places = [np.where(one.seen[:, None], one.positions, 1e9) for one in tracklets]
+    return np.stack(places, axis=1) if places else None
