@@ -68,6 +68,8 @@ def measure(task: str, cache: Path | None = None, script: str = "tasks.py", **ar
 def show(figures: Figures) -> str:
     seconds = figures["seconds"]
     parts = [f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.3g} ms"]
+    if "wait" in figures:
+        parts.append(f"{figures['wait']:.3g} s by the clock")
     if "peak" in figures:
         parts.append(f"{figures['peak'] / 1e6:.0f} MB")
     if "error" in figures:

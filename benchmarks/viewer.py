@@ -5,6 +5,7 @@
 
 import json
 import math
+import os
 import sys
 import tempfile
 import time
@@ -15,6 +16,8 @@ from typing import Any
 
 import numpy as np
 from tasks import Figures, load, peak_bytes
+
+_SCRATCH = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
 
 
 def _settle(widget: Any) -> None:
@@ -37,21 +40,33 @@ def _viewer(data: np.ndarray) -> Any:
 
 
 def _widget(viewer: Any) -> Any:
+    from napari_orka.plugin import autosave
+
+    autosave.folder = lambda: Path(_SCRATCH.name)  # not the user's own
     widget = viewer.window.add_plugin_dock_widget("napari-orka")[1]
     widget.controls.automatic.setChecked(False)
     return widget
 
 
 def first_click(scene: str) -> Figures:
-    """From opening the widget to the first path; `start` is napari's own, up to its first picture."""
+    """From opening the widget to the first path; `start` is napari's own, up to its first picture.
+
+    The processor time includes that of the helper that compiles, and `wait` is by the clock.
+    """
     data, paths = load(scene)
     viewer = _viewer(data)
-    start, widget = time.process_time(), _widget(viewer)
+    start, opened, widget = time.process_time(), time.perf_counter(), _widget(viewer)
     widget.tools.replace([[(0, *paths[0, 0])]])
     widget.controls.run.click()
     _settle(widget)
     assert widget.session.outcome.result.objects[0].visible.all()
-    return {"seconds": time.process_time() - start, "start": start}
+    own, wait = time.process_time() - start, time.perf_counter() - opened
+    from napari_orka.core.tracking.head_start import head_start
+
+    if helper := head_start():
+        helper.wait()
+    used = os.times()
+    return {"seconds": own + used.children_user + used.children_system, "wait": wait, "start": start}
 
 
 def stepping(objects: int) -> Figures:
@@ -162,14 +177,12 @@ def workbench(tracks: int = 10_000, frames: int = 50, rounds: int = 3) -> Figure
     """The median cost of each action on a result of Track all. `seconds` is that of an edit."""
     from napari_orka import track_all
     from napari_orka.io import save_result
-    from napari_orka.plugin import autosave
     from napari_orka.plugin.warmup import warm_up
 
     data, labels = _colony(tracks, frames)
     result, viewer = track_all(data, labels=labels), _viewer(data)
     assert len(result.objects) >= tracks
     with tempfile.TemporaryDirectory() as folder:
-        autosave.folder = lambda: Path(folder)  # not the user's own
         save_result(result, Path(folder, "colony.orka"), data)
         widget = _widget(viewer)
         warm_up().join()

@@ -379,7 +379,10 @@ LEAST_MATCH = 0.22
 """A match. Below it nothing of the object is there. Chosen."""
 
 CONFIDENCE = (2.36, 3.18, -0.62, -1.01)
-"""The log-odds of being on the object: a weight for each of `confidence.FEATURES`. Fitted."""
+"""The log-odds of being on the object: a weight for each of `confidence.FEATURES`.
+
+Fitted, and on the cautious side: bolder weights call more frames sure, the wrong ones as well as the right.
+"""
 
 VISIBLE = 0.3
 """A confidence. From it, an object is called visible. Set: a doubtful place is more use than none."""
