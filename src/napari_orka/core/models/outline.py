@@ -45,8 +45,9 @@ def with_limbs(mask: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
     whole = _part_with(mask, contrast > np.maximum(P.RIM_LEVEL[0] * height, 3 * noise))
     if not (whole & around & ~mask).any():
         return mask
-    # What is about as strong as the body, and has been left out of it, is a neighbour.
-    neighbours = whole & (contrast > 2 * P.RIM_LEVEL[0]) & ~dilated(mask, reach)
+    # What is about as strong and as thick as the body, and has been left out of it, is a neighbour.
+    is_thick = ndimage.distance_transform_edt(whole) > depth / 2
+    neighbours = is_thick & (contrast > 2 * P.RIM_LEVEL[0]) & ~dilated(mask, reach)
     if neighbours.any():
         whole = _filled(basins(contrast, np.where(mask, 1, 2 * neighbours), whole) == 1)
     # What is thicker than the body is what the body lies in, as cytoplasm is about a nucleus.
