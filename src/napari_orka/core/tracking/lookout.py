@@ -189,9 +189,10 @@ class Lookout:
         sightings = {self._sure_frame: self.sure_pose} | self._last_outline
         (then, own), shape = [*sightings.items()][-1], self._likelihood.shape
         # Look-alikes that bend cannot be told by their looks. But if both places were taken and still are,
-        # each has kept its own.
+        # each has kept its own. Frames later, others may have come there.
         places = (then, pose, own), (frame, own, pose)
-        if shape and self._outlined > 0.5 and all(shape.is_occupied(*one) for one in places):
+        is_fresh = self._outlined > 0.5 and abs(frame - then) <= 2
+        if shape and is_fresh and all(shape.is_occupied(*one) for one in places):
             return True
         return is_another(self._target, frame, pose, sightings, self._pace.is_sudden(frame, pose))
 
