@@ -56,7 +56,6 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "anchor": {"POSE_ANCHOR": 0.0},
     "pace": {"SUDDEN": (NEVER, 0.0)},
     "slip": {"SLIP": (NEVER, NEVER)},
-    "occupancy": {"OCCUPIED": NEVER},
     "box": {"boxes": None},
     "resuming": {"RESUME_MATCH": (NEVER, NEVER)},
 }

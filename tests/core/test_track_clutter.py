@@ -18,7 +18,6 @@ from scenes import (
 from napari_orka import track
 from napari_orka.core.base.frames import Frames
 from napari_orka.core.image.reader import Reader
-from napari_orka.core.models.likelihood import Likelihood
 from napari_orka.core.models.pose import Pose
 from napari_orka.core.models.rigidity import rigidity
 from napari_orka.core.models.target import Target
@@ -154,21 +153,6 @@ def test_a_sudden_leap_must_end_on_something_that_looks_as_the_object_did(patter
     there, sightings = target.pose.at(path[1]), {0: target.pose}
     assert not is_another(target, 1, there, sightings)
     assert is_another(target, 1, there, sightings, is_sudden=True) != is_same
-
-
-@pytest.mark.parametrize(("turn", "stays"), [(0.0, True), (0.7, True), (0.7, False)])
-def test_a_place_is_occupied_however_the_look_alike_there_has_turned(turn, stays, seed):
-    shape, path, other = (
-        (100, 110),
-        line(2, (35, 55), (35, 57)),
-        line(2, (62, 55), (62, 55 + 80 * (not stays))),
-    )
-    bodies = rod(shape, path, np.zeros(2), 18, 4) + rod(shape, other, np.array([0, turn]), 18, 4)
-    pose = Pose(path[0], np.array([4.0, 18.0]))
-    target = Target(Reader(Frames(noisy(200 - 150 * bodies, 3, seed))), None, 0, pose, resolved=True)
-    outline = Likelihood(target, 0.2).shape
-    assert outline.is_occupied(1, pose.at(other[0]), pose) == stays
-    assert not outline.is_occupied(1, pose.at(path[0] + (0, 6)), pose)  # the object is not its own neighbour
 
 
 def test_the_clicked_point_does_not_slip_onto_a_look_alike_beside_the_object(seed):

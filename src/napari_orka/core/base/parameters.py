@@ -240,9 +240,6 @@ what is near by the second. Chosen."""
 SUDDEN = (4.0, 0.45)
 """Usual steps, and a similarity. So long a leap must end on something so like the object. Chosen."""
 
-OCCUPIED = 0.4
-"""A share of the object's area. So much of its colours at a place is a thing. Chosen between 0.3 and 0.5."""
-
 NEIGHBOUR_LEAD = 0.7
 """Radii by which an observation must be nearer to a neighbour than to the object, to be the neighbour's.
 

@@ -28,7 +28,7 @@ class Likelihood:
         crop = target.crop(target.frame, target.pose, target.context)
         self.brightness = BrightnessCue(target, crop, rate)
         self._colour = ColourCue(target, crop.fine) if target.resolved else None
-        self.shape = self._colour and Shape(target, self._colour)
+        self._shape = self._colour and Shape(target, self._colour)
         self._gradient = self._layers = None
         usual = [P.FIRST_MATCH[0] * self.brightness.expected]
         if target.is_wavelet and self.brightness.strength > P.CLEAR_SNR:
@@ -134,9 +134,9 @@ class Likelihood:
         pose = Pose(seen.place[index], pose.radius, seen.angle[index])
         if self._gradient and self.outlined < P.CLOSED[1]:
             pose = self._gradient.fitted(frame, pose, self._usual[1], trust)
-        if self.shape:
+        if self._shape:
             by_gradients = self._weights[1] * self._usual[1] if self._gradient else 0.0
-            pose, self.outlined = self.shape.fitted(frame, pose, by_gradients)
+            pose, self.outlined = self._shape.fitted(frame, pose, by_gradients)
             trust = max(trust, alone * (1 - P.LEAST_TRUST) * self.outlined)
         crop = target.crop(frame, pose, target.context)
         # An outline does not tell head from tail.

@@ -50,13 +50,6 @@ class Shape:
         weight *= self._usual.alone(other.size, count * grid.spacing.prod(), grid.fill(mask, other, known))
         return _towards(pose, other, weight), weight
 
-    def is_occupied(self, frame: int, pose: Pose, apart_from: Pose) -> bool:
-        """Whether something of the object's colours is about `pose`, however it has bent or turned."""
-        grid = Grid.about(pose, P.OUTLINE_SAMPLES[len(pose.radius) - 1])
-        odds = self._colour.odds(grid.crop(self._target.reader, frame, self._target.background))
-        held = (odds > 0) & (grid.wide_distance < 1) & (grid.distance_from(apart_from) > P.LEAP[0])
-        return bool(np.count_nonzero(held) > P.OCCUPIED * np.count_nonzero(grid.distance < 1))
-
     def _centred_in_rim(self, frame: int, pose: Pose) -> Pose:
         """The size stays: a rim is open in places, and the pose would grow out through those."""
         grid = Grid.about(pose, P.FINER_OUTLINE * P.OUTLINE_SAMPLES[1])

@@ -25,9 +25,7 @@ class Lookout:
         self._shape = np.array(target.reader.shape)
         self.neighbours = Neighbours(self.far_about(target.frame, target.pose), target.pose)
         self.sure_pose, self._sure_frame, self._sure_place = target.pose, target.frame, target.pose.centre
-        self._since_sure = 0.0
-        self._outlined = float(not (target.boxed or target.rimmed))
-        """How far the sure frames have lately had a closed outline."""
+        self._since_sure = self._outlined = 0.0
         self._last_outline: dict[int, Pose] = {}
         """The latest since the sure frame. A cell that divides matches poorly, but keeps an outline."""
         self._good_frames, self._poor_frames = P.SURE_FRAMES, 0
@@ -187,13 +185,6 @@ class Lookout:
 
     def _is_other(self, frame: int, pose: Pose) -> bool:
         sightings = {self._sure_frame: self.sure_pose} | self._last_outline
-        (then, own), shape = [*sightings.items()][-1], self._likelihood.shape
-        # Look-alikes that bend cannot be told by their looks. But if both places were taken and still are,
-        # each has kept its own. Frames later, others may have come there.
-        places = (then, pose, own), (frame, own, pose)
-        is_fresh = self._outlined > 0.5 and abs(frame - then) <= 2
-        if shape and is_fresh and all(shape.is_occupied(*one) for one in places):
-            return True
         return is_another(self._target, frame, pose, sightings, self._pace.is_sudden(frame, pose))
 
     def _around(self, frame: int, pose: Pose, reach: np.ndarray) -> Observations:
