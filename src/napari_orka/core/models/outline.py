@@ -46,12 +46,13 @@ def with_limbs(mask: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
     if not (whole & around & ~mask).any():
         return mask
     # What is about as strong and as thick as the body, and has been left out of it, is a neighbour.
-    is_thick = ndimage.distance_transform_edt(whole) > depth / 2
-    neighbours = is_thick & (contrast > 2 * P.RIM_LEVEL[0]) & ~dilated(mask, reach)
+    thickness = ndimage.distance_transform_edt(whole)
+    neighbours = (thickness > depth / 2) & (contrast > 2 * P.RIM_LEVEL[0]) & ~dilated(mask, reach)
     if neighbours.any():
         whole = _filled(basins(contrast, np.where(mask, 1, 2 * neighbours), whole) == 1)
+        thickness = ndimage.distance_transform_edt(whole)
     # What is thicker than the body is what the body lies in, as cytoplasm is about a nucleus.
-    return whole | mask if ndimage.distance_transform_edt(whole).max() <= depth + reach else mask
+    return whole | mask if thickness.max() <= depth + reach else mask
 
 
 def closedness(mask: np.ndarray, odds: np.ndarray) -> float:

@@ -140,7 +140,8 @@ class Search:
         allowed = inside & ~lookout.neighbours.advance(seen, pose, beam)
         allowed &= ~lookout.known_others(frame, pose, seen, allowed)
         allowed |= lookout.recognised(frame, pose, seen, inside[0])
-        allowed &= self._shared(frame, seen, self._barred) < 1 / math.e
+        if self._barred is not None:
+            allowed &= self._shared(frame, seen, self._barred) < 1 / math.e
         choices = beam.advance(pose, seen, np.where(allowed, evidence, -np.inf), blank=found is None)
 
         if (taken := int(choices.taken[0])) >= 0:
