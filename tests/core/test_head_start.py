@@ -1,10 +1,13 @@
 """The helper that compiles is started only where it is of use, and compiles what `track` then asks for."""
 
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
+import time
 
+import psutil
 import pytest
 
 from napari_orka.core.tracking import head_start
@@ -40,6 +43,20 @@ def test_track_finds_the_helpers_kernels_compiled_and_a_later_start_needs_no_hel
     assert "warp" in compiled
     assert not {"viterbi", "smoothness", "appearance", "motion", "whitened", "gradients"} & set(compiled)
     assert run() == [None, []]
+
+
+def test_a_helper_that_has_ended_leaves_no_process_behind(monkeypatch):
+    start = subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda command, **options: start([command[0], "-V"], **options))
+    monkeypatch.setattr(multiprocessing, "parent_process", lambda: None)
+    monkeypatch.setattr(head_start, "thread_count", lambda: 2)
+    monkeypatch.setattr(head_start, "awaits_compiling", lambda module: True)
+    helper = head_start.head_start.__wrapped__()
+    # Not `helper.wait`, which would itself take the ended process off the system's list.
+    give_up = time.monotonic() + 20
+    while psutil.pid_exists(helper.pid) and time.monotonic() < give_up:
+        time.sleep(0.01)
+    assert not psutil.pid_exists(helper.pid)
 
 
 @pytest.mark.parametrize(

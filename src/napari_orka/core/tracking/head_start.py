@@ -10,6 +10,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -41,7 +42,10 @@ def head_start() -> subprocess.Popen[bytes] | None:
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, filter(None, sys.path)))},
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
-            atexit.register(helper.wait)
+            # A process that nobody waits for stays on the system's list after it has ended.
+            waiter = threading.Thread(target=helper.wait, daemon=True)
+            waiter.start()
+            atexit.register(waiter.join)
             atexit.register(helper.kill)
             return helper
     return None
