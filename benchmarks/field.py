@@ -43,7 +43,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "k": {"k": 1},
     "gradients": _without_cue(1),
     "colours": _without_cue(2),
-    "whitening": {"FILTER_RIDGE": (100.0, P.FILTER_RIDGE[1])},
+    "whitening": {"FILTER_RIDGE": tuple((100.0, rim) for _, rim in P.FILTER_RIDGE)},
     "background": {"background": "none"},
     "outline": {"SEPARATION": (NEVER, 2 * NEVER)},
     "pose": {"POSE_STIFFNESS": (NEVER,) * 3, "TURN": (P.TURN[0], NEVER)},

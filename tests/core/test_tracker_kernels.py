@@ -131,7 +131,7 @@ def test_the_correlation_filter_answers_the_object_alone_in_a_striped_ground():
     rng, (y, x) = np.random.default_rng(16), np.indices((31, 31)) - 15
     own = ndimage.gaussian_filter(rng.normal(size=(2, 31, 31)), (0, 1, 1)) * (np.hypot(y, x) < 6)
     features = (own + np.sin(x)).astype(np.float32)
-    answer = whitened.CorrelationFilter(features, np.array([6.0, 6.0]))(features)
+    answer = whitened.CorrelationFilter(features, np.array([6.0, 6.0]), (0.05, 4.0))(features)
     middle = len(answer) // 2
     assert answer.argmax() == answer.size // 2
     assert answer[:, middle + 4 :].max() < 0.3 * answer.max()

@@ -61,11 +61,14 @@ SAME_SHAPE = 0.9
 FILTER_REACH = 1.2
 """Radii. The support of the correlation filter. Chosen."""
 
-FILTER_RIDGE = (0.05, 4.0)
-"""The filter's ridge as a share of the mean power, and how many times that is added at the rim. Chosen."""
+FILTER_RIDGE = ((0.05, 4.0), (0.15, 30.0))
+"""The filter's ridge as a share of the mean power, and how many times that is added at the rim.
 
-LABEL_WIDTH = 0.17
-"""Radii. The σ of the peak that the filter is to answer with. Derived: one cell."""
+The second is for a box in clutter, whose rim is mostly ground. Chosen: less makes the window stay with that.
+"""
+
+LABEL_WIDTH = 0.23
+"""Radii. The σ of the peak that the filter is to answer with. Chosen: a sharper one forgives no bending."""
 
 COLOUR_GAIN = 0.25
 """A ratio: the size of the colour channels beside the normalised gradients. Chosen."""
@@ -84,7 +87,7 @@ RING_SHARE = 0.3
 
 # The evidence
 
-CUE_WEIGHTS = (0.4, 2.0, 2.0, 1.2)
+CUE_WEIGHTS = (0.25, 2.0, 3.0, 1.2)
 """The prior weights of brightness, gradients, colours, and brightness less the static background. Chosen."""
 
 FIRST_MATCH = (0.85, 0.55)
@@ -291,6 +294,12 @@ from the centre. Chosen."""
 ELLIPSE_PRIOR = 20.0
 """Log-odds per radius that hold an outline to its ellipse where the odds close none. Chosen."""
 
+PARALLAX = (16, 1.2)
+"""Samples to a radius at which motions are compared, and the weight of their odds beside colours. Chosen."""
+
+BOX_PRIOR = (2.0, 0.7, 8.0)
+"""In a box: log-odds per radius, the radius where they are even, and how many more beyond the rim. Chosen."""
+
 RIM_PULL = (0.3, 7.0)
 """Perfect edges per squared log radius: what holds a rim to a guessed size, and to a user's box. Chosen."""
 
@@ -375,10 +384,10 @@ JUMP = 3.0
 LEAST_MATCH = 0.22
 """A match. Below it nothing of the object is there. Chosen."""
 
-CONFIDENCE = (2.36, 3.18, -0.62, -1.01)
+CONFIDENCE = (2.1, 3.18, -0.62, -1.01)
 """The log-odds of being on the object: a weight for each of `confidence.FEATURES`.
 
-Fitted, and on the cautious side: bolder weights call more frames sure, the wrong ones as well as the right.
+Fitted, with the constant then lowered by 0.26: new recordings hold more mistakes than those of the fit.
 """
 
 VISIBLE = 0.3

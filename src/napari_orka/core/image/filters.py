@@ -87,7 +87,7 @@ def blur(values: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
 
 
 def smooth(values: np.ndarray, sigma: float, axes: Sequence[int] | None = None) -> np.ndarray:
-    """A Gaussian blur in float32 of a small array without NaN, which is mirrored at its ends."""
+    """A Gaussian blur in float32 of a small array, which is mirrored at its ends. NaN spreads."""
     taps, shape = gaussian_taps(sigma), values.shape
     for axis in range(values.ndim) if axes is None else axes:
         wider = np.asarray(values, np.float32).take(_mirrored(shape[axis], taps.shape[1] // 2), axis)

@@ -10,7 +10,7 @@ from ..base import parameters as P
 from ..image import matching
 from ..image.filters import finite_median, ramp, scaled_distance, taper
 from ..image.gradients import oriented_gradients
-from .odds import Odds
+from .odds import Odds, separation
 from .pose import Pose
 from .target import Crop, Target, middle, pooled
 from .template import Template
@@ -154,8 +154,8 @@ class ColourCue:
         distance = scaled_distance(size, (size - 1) / 2, target.radius * target.samples_per_cell)
         self._regions = distance < 0.9, distance > 1.3
         self._odds = [Odds(part, *self._regions) for part in self._inputs(fine)]
-        self.separation = self._separation(self.odds(fine))
-        """The object's mean probability inside its ellipse less that outside, as it has lately been."""
+        self.separation = separation(self.odds(fine), *self._regions)
+        """Of its ellipse from what lies about it, as it has lately been."""
         distance = scaled_distance(2 * target.half + 1, target.half, target.radius)
         inner, ring = taper(distance, 0.6, 1.2), taper(distance, 1.3, 1.7) * (1 - taper(distance, 0.9, 1.3))
         self._disc = (inner / inner.sum() - P.RING_SHARE * ring / (ring.sum() + 1e-9))[None]
@@ -173,13 +173,9 @@ class ColourCue:
 
     def learn(self, fine: np.ndarray, trust: float) -> None:
         rate = trust * P.LEARNING_RATE
-        self.separation += rate * (self._separation(self.odds(fine)) - self.separation)
+        self.separation += rate * (separation(self.odds(fine), *self._regions) - self.separation)
         for one, part in zip(self._odds, self._inputs(fine), strict=True):
             one.learn(part, *self._regions, rate)
-
-    def _separation(self, odds: np.ndarray) -> float:
-        inside, outside = (np.tanh(odds[region] / 2) for region in self._regions)
-        return float(inside.sum() / max(inside.size, 1) - outside.sum() / max(outside.size, 1)) / 2
 
     def _inputs(self, fine: np.ndarray) -> list[np.ndarray]:
         colours, moving = fine[: self._channels], fine[self._channels :]
@@ -195,7 +191,7 @@ class GradientCue:
         self._ground = np.nan_to_num(finite_median(colours.reshape(len(colours), -1).T))[:, None, None]
         self._contrast = float(np.sqrt(np.mean(np.nan_to_num(colours - self._ground) ** 2))) + 1e-6
         features = self._features(crop, share)
-        self._filter = CorrelationFilter(features, target.radius)
+        self._filter = CorrelationFilter(features, target.radius, P.FILTER_RIDGE[target.boxed])
         self._half = np.array(self._filter.weights.shape[1:]) // 2
         self._first, self._usual_pose = self._filter.weights.copy(), _coordinates(target.pose)
         self.first_answer = max(float(np.vdot(middle(features, self._half), self._first)), 1e-6)

@@ -32,6 +32,11 @@ def places(states: np.ndarray) -> np.ndarray:
     return states[:, -1, :, _PLACE]
 
 
+def shift(states: np.ndarray, offsets: np.ndarray) -> None:
+    """Move each state by its row of `offsets`, without taking that for a step."""
+    states[..., _PLACE] += offsets[:, None]
+
+
 def predict(states: np.ndarray, gap: float, max_shift: np.ndarray, persistence: np.ndarray) -> None:
     """Move `states` on by `gap`. A `persistence` below 1 slows down an object that has not been seen."""
     _predict(states, np.array(P.MOTION_MODELS), P.RARE, gap, max_shift, persistence)

@@ -20,6 +20,12 @@ def regions(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return distance <= max(0.9, distance.min()), (distance > 1.1) & (distance < 2)
 
 
+def separation(odds: np.ndarray, inside: np.ndarray, outside: np.ndarray) -> float:
+    """The object's mean probability `inside` less that `outside`: 0 if the odds say nothing, and up to 1."""
+    own, other = np.tanh(odds[inside] / 2), np.tanh(odds[outside] / 2)
+    return float(own.sum() / max(own.size, 1) - other.sum() / max(other.size, 1)) / 2
+
+
 class Odds:
     """Pictures are (channel, *space). Of many channels, the three with the most contrast are used."""
 

@@ -11,6 +11,7 @@ from ..image.masks import components, dilated, padded, unpadded
 from ..image.warp import warp
 from .grid import Grid
 from .lobes import basins, without_neighbours
+from .odds import separation
 
 
 def outline(
@@ -26,6 +27,17 @@ def outline(
     evidence = odds + prior
     within = evidence + beyond * np.minimum(free - grid.wide_distance, 0) > 0
     return segment(within, evidence > 0, contrast, distance), odds
+
+
+def in_clutter(values: np.ndarray, grid: Grid, moves: np.ndarray) -> np.ndarray:
+    """The samples of a boxed object whose colours close no outline. `moves` are the log-odds from motion."""
+    (slope, even, beyond), distance = P.BOX_PRIOR, grid.distance
+    prior = slope * (even - distance) + beyond * np.minimum(1 - distance, 0)
+    evidence = smooth(grid.odds(values), 1.0) + moves + prior
+    # A post in front of the object cuts it in two, so every large part counts.
+    parts, count = components((evidence > 0) & ~np.isnan(values[0]))
+    votes = np.bincount(parts[(distance < 1) & (parts > 0)], minlength=count + 1)
+    return _filled((votes > votes.max() / 5)[parts])
 
 
 def with_limbs(mask: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
@@ -49,7 +61,8 @@ def with_limbs(mask: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
     thickness = ndimage.distance_transform_edt(whole)
     neighbours = (thickness > depth / 2) & (contrast > 2 * P.RIM_LEVEL[0]) & ~dilated(mask, reach)
     if neighbours.any():
-        whole = _filled(basins(contrast, np.where(mask, 1, 2 * neighbours), whole) == 1)
+        relief = thickness * contrast.clip(max=1)  # contrast alone has no valley between two flat objects
+        whole = _filled(basins(relief, np.where(mask, 1, 2 * neighbours), whole) == 1)
         thickness = ndimage.distance_transform_edt(whole)
     # What is thicker than the body is what the body lies in, as cytoplasm is about a nucleus.
     return whole | mask if thickness.max() <= depth + reach else mask
@@ -57,11 +70,9 @@ def with_limbs(mask: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
 
 def closedness(mask: np.ndarray, odds: np.ndarray) -> float:
     """Of an `outline`: 1 if the odds alone draw it all round."""
-    rim = odds[dilated(near := dilated(mask, 1), 2) & ~near & ~np.isnan(odds)]
-    inside = odds[mask & ~np.isnan(odds)]
-    if not rim.size or not inside.size:
-        return 0.0
-    return float(np.tanh(inside / 2).sum() / inside.size - np.tanh(rim / 2).sum() / rim.size) / 2
+    near, known = dilated(mask, 1), ~np.isnan(odds)
+    inside, rim = mask & known, dilated(near, 2) & ~near & known
+    return separation(odds, inside, rim) if inside.any() and rim.any() else 0.0
 
 
 def _with_level(odds: np.ndarray, contrast: np.ndarray, around: np.ndarray) -> np.ndarray:

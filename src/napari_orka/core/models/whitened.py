@@ -20,7 +20,8 @@ class CorrelationFilter:
     (S + ridge) h = U ∗ peak on the object's support. In white noise S is a number, and h is the template.
     """
 
-    def __init__(self, features: np.ndarray, radius: np.ndarray) -> None:
+    def __init__(self, features: np.ndarray, radius: np.ndarray, ridge: tuple[float, float]) -> None:
+        """`ridge` is a row of `FILTER_RIDGE`."""
         self._size = features.shape[1:]
         middle = np.array(self._size) // 2
         self._half = np.minimum(np.rint(P.FILTER_REACH * radius).astype(int), middle)
@@ -29,7 +30,8 @@ class CorrelationFilter:
         self._window = taper(scaled_distance(self._size, middle, middle + 1.0), 0.6, 1.25)
         distance = scaled_distance(2 * self._half + 1, self._half, radius)
         # Weights cost more towards the rim, which is often background.
-        self._ridge = (1 + P.FILTER_RIDGE[1] * distance**4).astype(np.float32)
+        self._ridge = (1 + ridge[1] * distance**4).astype(np.float32)
+        self._ridge_share = ridge[0]
         self._support = scaled_distance(2 * self._half + 1, self._half, self._half + 1.0) < 1
         lags = np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in self._period), indexing="ij")
         label = np.exp(-np.square(lags).sum(axis=0) / (2 * P.LABEL_WIDTH**2 * radius.prod()))
@@ -49,7 +51,7 @@ class CorrelationFilter:
         _accumulate(_planar(spectra), np.float32(rate), self._spectrum)
         self._target += rate * (self._in_space(spectra * self._label) - self._target)
         power = np.einsum("iif->if", self._spectrum[:, :, 0])
-        ridge = P.FILTER_RIDGE[0] * float(power.mean())
+        ridge = self._ridge_share * float(power.mean())
         damping = 1 / (0.5 * power + 0.5 * power.mean(axis=0) + 3 * ridge + 1e-20).reshape(spectra.shape)
         residual = self._target - self._times(self.weights, ridge)
         direction, before = np.zeros_like(residual), 1.0

@@ -120,6 +120,12 @@ class Beam:
         densities = np.column_stack([density, hiding])[parent, taken]
         return Choices(parent, np.where(is_seen, taken, -1), gain[parent, taken], densities, self.score)
 
+    def recentre(self, place: np.ndarray) -> None:
+        """The best hypothesis's observation proves to lie at `place`, as when its outline is one daughter."""
+        offsets = (self.last_id == self.last_id[0])[:, None] * (place - self.last[0])
+        motion.shift(self._states, offsets)
+        self.last = self.last + offsets
+
     def keep_best(self, place: np.ndarray, variance: np.ndarray) -> bool:
         """Go on with the best hypothesis alone, whose last observation has moved to `place`; if it may."""
         if not ((self._low[0] <= place) & (place <= self._high[0])).all():

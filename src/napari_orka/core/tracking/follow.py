@@ -25,6 +25,7 @@ def follow(start: Search, stop: int, reporter: Reporter) -> Tracklet:
     # A copy, so that the other direction starts from the click's appearance too.
     search, checkpoint, stranded = start.copy(), _Checkpoint(start, 0), np.zeros(len(frames), bool)
     first_rigid: float | None = None
+    free = 0  # the last check at which the window was not yet turning into background
     for done, frame in enumerate(frames, start=1):
         steps.append(step := search.advance(frame, direction))
         point = (frame, *step.pose.centre.tolist()) if step.is_seen else None
@@ -35,6 +36,7 @@ def follow(start: Search, stop: int, reporter: Reporter) -> Tracklet:
         if (rigid := _last_rigidity(target, frames, steps)) is not None:
             first_rigid = rigid if first_rigid is None else first_rigid
             faded = max(faded, rigid - first_rigid)
+        free = done if faded < P.STRANDED / 2 else free
         match = checkpoint.search.match_of(frame, step, faded)
         if match < P.LOOK_ALIKE:
             if checkpoint.does_better(frames[:done], step, match, reporter.part(share, share)):
@@ -42,7 +44,7 @@ def follow(start: Search, stop: int, reporter: Reporter) -> Tracklet:
                 stranded[checkpoint.start :] = False
             elif match < P.GOOD_MATCH and faded > P.STRANDED:
                 # An object that had come to rest would still look like itself.
-                stranded[checkpoint.start + every : done] = True
+                stranded[max(checkpoint.start + every, free) : done] = True
                 continue
             elif done - checkpoint.start < P.CHECKPOINT[1] or stranded[checkpoint.start :].any():
                 continue

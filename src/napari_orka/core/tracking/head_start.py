@@ -62,7 +62,7 @@ def compile_from_the_end() -> None:
     motion.densities(states, place, place)
     motion.observe(states, place, place)
     picture = np.eye(15, dtype=np.float32)[None]
-    CorrelationFilter(picture, 3 * one)
+    CorrelationFilter(picture, 3 * one, (1.0, 1.0))
     oriented_gradients(picture, 3, 1.0)
 
 

@@ -94,9 +94,11 @@ class Search:
         may_shift = self._learns and self._since_key < P.KEY_FRAMES
         if self._key and may_shift and (step := self._shifted(frame, gap, self._key)):
             return step
-        before, self._since_key = self._pose, 0
+        before, elapsed, self._since_key = self._pose, self._since_key, 0
         step = self._judged(frame, gap)
-        swing = abs(self._spin) * before.elongation * before.radius.max() / before.size
+        # The running speed of turning lags when a turn begins.
+        spin = max(abs(self._spin), abs(_turn(before, step.pose)) / elapsed)
+        swing = spin * before.elongation * before.radius.max() / before.size
         is_steady = max(abs(math.log(step.pose.size / before.size)), swing) < P.STEADY
         self._key = step if is_steady and self._leaves_no_doubt(step) else None
         return step
@@ -153,7 +155,8 @@ class Search:
                 if self._learns
                 else pose.at(seen.place[taken])
             )
-            turn = (self._pose.angle - before.angle + math.pi / 2) % math.pi - math.pi / 2
+            beam.recentre(self._pose.centre)
+            turn = _turn(before, self._pose)
             # A turn that matches poorly is a guess, and carrying it on would spin the window off the object.
             borne_out = max(likelihood.outlined, ramp(seen.match[taken], P.GOOD_MATCH, 1))
             self._spin += P.QUICK_RATE * (borne_out * min(max(turn, -0.3), 0.3) - 1.5 * self._spin)
@@ -179,6 +182,11 @@ class Search:
         """A poor match, now or lately, is a sign of something else in the window, which pulls at the peak."""
         excess = 0.95 - seen.match - 0.7 / max(self._likelihood.brightness.strength, 1)
         return np.maximum(excess, P.CROWDING[1] * self._crowding) * (not self.target.textured)
+
+
+def _turn(before: Pose, after: Pose) -> float:
+    """In radians, and the least that gives the same ellipse."""
+    return (after.angle - before.angle + math.pi / 2) % math.pi - math.pi / 2
 
 
 def _places(tracklets: Sequence[Tracklet]) -> np.ndarray | None:

@@ -15,7 +15,9 @@ from ..image.filters import smooth
 from ..image.warp import warp
 from ..models.contour import along_edges
 from ..models.grid import Grid
-from ..models.outline import outline, with_limbs
+from ..models.odds import regions, separation
+from ..models.outline import in_clutter, outline, with_limbs
+from ..models.parallax import Parallax
 from ..models.pose import Pose
 from ..models.target import Target
 from ..orka.appearance import solve_appearance
@@ -34,7 +36,7 @@ def outlines(
     constraints: Constraints,
     reporter: Reporter,
 ) -> Outlines:
-    """`path` follows the object's centre. Where the odds close no outline, it runs along edges."""
+    """`path` follows the object's centre. Where the odds close no outline, edges and motion draw it."""
     reader, frames, masks = target.reader, np.flatnonzero(path.seen), {}
     samples = P.FINER_OUTLINE * P.OUTLINE_SAMPLES[reader.ndim - 1]
     sure = (
@@ -42,6 +44,9 @@ def outlines(
         if target.resolved and len(frames)
         else np.ones(len(frames))
     )
+    parallax = None
+    if target.textured and target.boxed and _has_own_colours(target):
+        parallax = Parallax(reader, {frame: path.pose(frame) for frame in frames.tolist()})
     batch = 1 if target.resolved else _SPOT_FRAMES
     for start in range(0, len(frames), batch):
         reporter.report(start / len(frames))
@@ -62,18 +67,35 @@ def outlines(
             )
         for row, (frame, grid, values) in enumerate(zip(part, grids, pictures, strict=True)):
             beside = [other.pose(frame) for other in others if other.seen[frame]]
-            mask = _mask(target, values, grid, sure[start + row], beside)
+            moves = parallax.odds(frame, grid) if parallax and sure[start + row] < _HARDLY else None
+            mask = _mask(target, values, grid, sure[start + row], beside, moves)
             masks[frame] = _in_pixels(mask, grid, reader.shape)
     return Outlines.of(reader.count, reader.ndim, masks)
 
 
-def _mask(target: Target, values: np.ndarray, grid: Grid, sure: float, others: Sequence[Pose]) -> np.ndarray:
-    """`sure` is how far the odds have closed an outline about this frame."""
+def _has_own_colours(target: Target) -> bool:
+    """Whether its colours are at all unlike the surroundings'. A cell's in DIC are not."""
+    grid = Grid.about(target.pose, P.FINER_OUTLINE * P.OUTLINE_SAMPLES[1])
+    odds = grid.odds(grid.crop(target.reader, target.frame))
+    return separation(odds, *regions(grid.distance)) > P.SEPARATION[0] / 2
+
+
+def _mask(
+    target: Target,
+    values: np.ndarray,
+    grid: Grid,
+    sure: float,
+    others: Sequence[Pose],
+    moves: np.ndarray | None,
+) -> np.ndarray:
+    """`sure` is how far the odds have closed an outline about this frame. `moves` are `Parallax.odds`."""
     theirs = np.zeros(grid.distance.shape, bool)
     for other in others:
         if grid.pose.in_radii(other.centre - grid.pose.centre) > 0.5:
             theirs |= grid.distance_from(other) < grid.distance
-    if target.textured and sure < _HARDLY:
+    if moves is not None:
+        mask = in_clutter(values, grid, moves) & ~theirs
+    elif target.textured and sure < _HARDLY:
         mask = along_edges(values, grid, P.RIM_PULL[target.boxed]) & ~theirs
     else:
         # In clutter, even a closed outline may have leaked.
