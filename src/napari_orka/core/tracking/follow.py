@@ -42,7 +42,7 @@ def follow(start: Search, stop: int, reporter: Reporter) -> Tracklet:
             if checkpoint.does_better(frames[:done], step, match, reporter.part(share, share)):
                 search, steps[checkpoint.start :] = checkpoint.search.copy(), checkpoint.steps
                 stranded[checkpoint.start :] = False
-            elif match < P.GOOD_MATCH and faded > P.STRANDED:
+            elif faded > P.STRANDED:
                 # An object that had come to rest would still look like itself.
                 stranded[max(checkpoint.start + every, free) : done] = True
                 continue

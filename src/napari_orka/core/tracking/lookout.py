@@ -100,7 +100,9 @@ class Lookout:
         # While the object looks as usual, what matches worse needs no closer look.
         for index in np.flatnonzero(known & (seen.match > near * (near > P.UNCHANGED))):
             known[index] = self._is_other(frame, Pose(seen.place[index], pose.radius, seen.angle[index]))
-        return np.asarray(known & leaps | self._outshine(pose, seen))
+        # What comes in over the border has no past to be judged by, so it must be `recognised`.
+        is_out = (self._beam.missed > 0) & self._beam.has_left(pose)
+        return np.asarray((known | is_out[:, None]) & leaps | self._outshine(pose, seen))
 
     def learn(self, frame: int, pose: Pose, seen: Observations, index: int) -> None:
         """The best hypothesis has taken an observation, where the object has `pose`."""
