@@ -24,8 +24,8 @@ def products(frame: np.ndarray, other: np.ndarray, offset: np.ndarray, radii: np
 
     sizes = [fft.next_fast_len(int(size), real=True) for size in frame.shape[1:] + 2 * radii]
     axes = range(1, frame.ndim)
-    spectrum = fft.rfftn(_zeroed(cut(other, offset - radii, sizes)), axes=axes)
-    spectrum *= fft.rfftn(_zeroed(frame), sizes, axes).conj()
+    spectrum = fft.rfftn(zeroed(cut(other, offset - radii, sizes)), axes=axes)
+    spectrum *= fft.rfftn(zeroed(frame), sizes, axes).conj()
     return fft.irfftn(spectrum.sum(axis=0), sizes)[tuple(slice(2 * radius, None, -1) for radius in radii)]
 
 
@@ -40,7 +40,8 @@ def tile_sums(
     return sums
 
 
-def _zeroed(values: np.ndarray) -> np.ndarray:
+def zeroed(values: np.ndarray) -> np.ndarray:
+    """With 0 for what is missing."""
     return np.where(np.isnan(values), np.float32(0), values)
 
 

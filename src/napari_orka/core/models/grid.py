@@ -14,7 +14,7 @@ from ..image.reader import Reader
 from ..image.view import Scenery
 from ..image.warp import rotation
 from .odds import Odds, regions
-from .pose import Pose, aligned_crop
+from .pose import Pose, aligned_crop, least_turn
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Grid:
         if ndim == 2:
             towards = 0.5 * math.atan2(2 * spread[0, 1], spread[1, 1] - spread[0, 0])
             towards += math.pi / 2 * (self.pose.radius[0] > self.pose.radius[1])
-            angle += (towards - angle + math.pi / 2) % math.pi - math.pi / 2
+            angle += least_turn(towards - angle)
         own = rotation(angle, ndim)
         return Pose(self.pose.centre + centre, np.sqrt((ndim + 2) * np.diag(own.T @ spread @ own)), angle)
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..base import parameters as P
-from ..image.correlation import products
+from ..image.correlation import products, zeroed
 from ..image.filters import scaled_distance, smooth
 from ..image.reader import Reader
 from ..image.warp import warp
@@ -39,8 +39,8 @@ class Parallax:
         floor = 2 * _median(as_ground[self._around])
         odds = np.log((as_ground + floor) / (as_object + floor)).clip(-_MOST_ODDS, _MOST_ODDS)
         axes = self._samples * np.linalg.solve(self._poses[frame].axes, np.diag(grid.spacing))
-        odds = P.PARALLAX[1] * smooth(_zeroed(odds), 1.0)
-        return _zeroed(warp(odds[None], self._middle, axes, grid.distance.shape)[0])
+        odds = P.PARALLAX[1] * smooth(zeroed(odds), 1.0)
+        return zeroed(warp(odds[None], self._middle, axes, grid.distance.shape)[0])
 
     def _cut(self, frame: int) -> np.ndarray:
         pose = self._poses[frame]
@@ -67,20 +67,20 @@ def ground_motion(now: np.ndarray, then: np.ndarray, where: np.ndarray) -> tuple
     shift, axes = np.array(np.unravel_index(peaks.argmax(), peaks.shape), float) - reach, np.eye(2)
     now, then = smooth(now, 0.7), smooth(then, 0.7)
     y, x = (np.array(where.nonzero()) - middle[:, None]).astype(np.float32)
-    dy, dx = (_zeroed(slope[where]) for slope in np.gradient(now))
+    dy, dx = (zeroed(slope[where]) for slope in np.gradient(now))
     slopes = np.array([dy, dx, dy * y, dy * x, dx * y, dx * x])
     for _ in range(_STEPS):
         error = (warp(then[None], middle + shift, axes, size)[0] - now)[where]
-        weighted = slopes * _zeroed(1 / (error**2 + 4 * _median(error**2)))
+        weighted = slopes * zeroed(1 / (error**2 + 4 * _median(error**2)))
         normal = (weighted @ slopes.T).astype(float)
-        step = np.linalg.solve(normal + np.diag(0.01 * normal.diagonal() + 1e-6), weighted @ _zeroed(error))
+        step = np.linalg.solve(normal + np.diag(0.01 * normal.diagonal() + 1e-6), weighted @ zeroed(error))
         shift, axes = shift - axes @ step[:2], axes - axes @ step[2:].reshape(2, 2)
     return shift, axes
 
 
 def _detail(picture: np.ndarray, where: np.ndarray) -> np.ndarray:
     """Compressed, so that the many faint edges outvote a few strong ones."""
-    detail = _zeroed(picture - smooth(picture, 1.5)) * where
+    detail = zeroed(picture - smooth(picture, 1.5)) * where
     return np.asarray(np.sign(detail) * np.sqrt(np.abs(detail)))[None]
 
 
@@ -92,7 +92,3 @@ def _median(values: np.ndarray) -> float:
     """Above 0, so that it can divide."""
     known = values[~np.isnan(values)]
     return float(np.partition(known, len(known) // 2)[len(known) // 2]) + 1e-3 if len(known) else 1.0
-
-
-def _zeroed(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(values), np.float32(0), values)

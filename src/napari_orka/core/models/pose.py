@@ -57,6 +57,11 @@ class Pose:
         return moved
 
 
+def least_turn(angle: float) -> float:
+    """The least turn, in radians, that leaves an ellipse as `angle` does."""
+    return (angle + math.pi / 2) % math.pi - math.pi / 2
+
+
 def aligned_crop(
     reader: Reader,
     frame: int,

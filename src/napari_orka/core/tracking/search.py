@@ -14,7 +14,7 @@ from ..base import parameters as P
 from ..image.filters import ramp
 from ..models.likelihood import Likelihood
 from ..models.observations import Observations
-from ..models.pose import Pose
+from ..models.pose import Pose, least_turn
 from ..models.target import Target
 from .beam import Beam, Choices
 from .constraints import Constraints
@@ -97,7 +97,7 @@ class Search:
         before, elapsed, self._since_key = self._pose, self._since_key, 0
         step = self._judged(frame, gap)
         # The running speed of turning lags when a turn begins.
-        spin = max(abs(self._spin), abs(_turn(before, step.pose)) / elapsed)
+        spin = max(abs(self._spin), abs(least_turn(step.pose.angle - before.angle)) / elapsed)
         swing = spin * before.elongation * before.radius.max() / before.size
         is_steady = max(abs(math.log(step.pose.size / before.size)), swing) < P.STEADY
         self._key = step if is_steady and self._leaves_no_doubt(step) else None
@@ -156,7 +156,7 @@ class Search:
                 else pose.at(seen.place[taken])
             )
             beam.recentre(self._pose.centre)
-            turn = _turn(before, self._pose)
+            turn = least_turn(self._pose.angle - before.angle)
             # A turn that matches poorly is a guess, and carrying it on would spin the window off the object.
             borne_out = max(likelihood.outlined, ramp(seen.match[taken], P.GOOD_MATCH, 1))
             self._spin += P.QUICK_RATE * (borne_out * min(max(turn, -0.3), 0.3) - 1.5 * self._spin)
@@ -182,11 +182,6 @@ class Search:
         """A poor match, now or lately, is a sign of something else in the window, which pulls at the peak."""
         excess = 0.95 - seen.match - 0.7 / max(self._likelihood.brightness.strength, 1)
         return np.maximum(excess, P.CROWDING[1] * self._crowding) * (not self.target.textured)
-
-
-def _turn(before: Pose, after: Pose) -> float:
-    """In radians, and the least that gives the same ellipse."""
-    return (after.angle - before.angle + math.pi / 2) % math.pi - math.pi / 2
 
 
 def _places(tracklets: Sequence[Tracklet]) -> np.ndarray | None:
