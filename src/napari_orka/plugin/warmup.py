@@ -31,6 +31,8 @@ def warm_up() -> threading.Thread:
 
 
 def _compile() -> None:
+    from ..core.tracking.head_start import head_start  # slow to import
+
     frames, y, x = np.ogrid[:6, :48, :48]
     distance = np.hypot(y - 24, x - 20 - frames)
     cell = 20 + (distance < 10) * (120 + 30 * np.sin(y) * np.cos(x - frames))
@@ -40,6 +42,7 @@ def _compile() -> None:
     runs += [(spot.astype(np.float32), one) for one in (click, Settings(), Settings(method="stabilize"))]
     # A fault here comes up again in the user's own run, where it can be shown.
     with contextlib.suppress(Cancelled, Exception), np.errstate(all="ignore"):
+        head_start()
         _prepare_display()
         for movie, settings in runs:
             _give_way()
