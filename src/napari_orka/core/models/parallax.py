@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base import parameters as P
 from ..image.correlation import products, zeroed
-from ..image.filters import scaled_distance, smooth
+from ..image.filters import median_where, scaled_distance, smooth
 from ..image.reader import Reader
 from ..image.warp import warp
 from .grid import Grid
@@ -16,6 +16,7 @@ from .pose import Pose, aligned_crop
 
 _STEPS = 3
 _MOST_ODDS = 2
+_TINY = 1e-3
 
 
 class Parallax:
@@ -36,7 +37,7 @@ class Parallax:
             return np.zeros(grid.distance.shape, np.float32)
         # Ground that the object covers on one side in time is still to be seen on the other.
         as_ground, as_object = np.fmin.reduce(pairs)
-        floor = 2 * _median(as_ground[self._around])
+        floor = 2 * (median_where(as_ground[None], self._around)[0] + _TINY)
         odds = np.log((as_ground + floor) / (as_object + floor)).clip(-_MOST_ODDS, _MOST_ODDS)
         axes = self._samples * np.linalg.solve(self._poses[frame].axes, np.diag(grid.spacing))
         odds = P.PARALLAX[1] * smooth(zeroed(odds), 1.0)
@@ -70,8 +71,9 @@ def ground_motion(now: np.ndarray, then: np.ndarray, where: np.ndarray) -> tuple
     dy, dx = (zeroed(slope[where]) for slope in np.gradient(now))
     slopes = np.array([dy, dx, dy * y, dy * x, dx * y, dx * x])
     for _ in range(_STEPS):
-        error = (warp(then[None], middle + shift, axes, size)[0] - now)[where]
-        weighted = slopes * zeroed(1 / (error**2 + 4 * _median(error**2)))
+        errors = warp(then[None], middle + shift, axes, size) - now
+        error, usual = errors[0, where], median_where(errors**2, where)[0] + _TINY
+        weighted = slopes * zeroed(1 / (error**2 + 4 * usual))
         normal = (weighted @ slopes.T).astype(float)
         step = np.linalg.solve(normal + np.diag(0.01 * normal.diagonal() + 1e-6), weighted @ zeroed(error))
         shift, axes = shift - axes @ step[:2], axes - axes @ step[2:].reshape(2, 2)
@@ -86,9 +88,3 @@ def _detail(picture: np.ndarray, where: np.ndarray) -> np.ndarray:
 
 def _misfit(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return smooth(np.square(first - second).sum(axis=0), 1.0)
-
-
-def _median(values: np.ndarray) -> float:
-    """Above 0, so that it can divide."""
-    known = values[~np.isnan(values)]
-    return float(np.partition(known, len(known) // 2)[len(known) // 2]) + 1e-3 if len(known) else 1.0
