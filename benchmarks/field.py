@@ -56,6 +56,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "anchor": {"POSE_ANCHOR": 0.0},
     "pace": {"SUDDEN": (NEVER, 0.0)},
     "slip": {"SLIP": (NEVER, NEVER)},
+    "rims": {"RIM_SCORE": (-NEVER, *P.RIM_SCORE[1:])},
     "box": {"boxes": None},
     "resuming": {"RESUME_MATCH": (NEVER, NEVER)},
 }

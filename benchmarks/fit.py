@@ -1,7 +1,7 @@
 """Fit one of the small models in core/base/parameters.py to suites of labelled recordings.
 
     uv run python benchmarks/fit.py confidence SUITE... [--seed N ...]
-    uv run python benchmarks/fit.py region SUITE...
+    uv run python benchmarks/fit.py region|rim SUITE...
     uv run python benchmarks/fit.py rows SUITE...
 
 recordings.py describes a suite. Suites count equally, and so do the recordings within one. The table of
@@ -9,22 +9,25 @@ calibration is cross-validated: each recording's frames are judged by a model fi
 """
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import chain, pairwise
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
-from recordings import Trial, recordings
+from recordings import Trial, arrays_of, recordings
 from scipy import optimize, special
 from scipy.spatial import KDTree
 
 from napari_orka import track_all
 from napari_orka.core.base import parameters as P
 from napari_orka.core.base.progress import SILENT
+from napari_orka.core.base.settings import Settings
 from napari_orka.core.image.reader import Reader
-from napari_orka.core.models import region
+from napari_orka.core.models import region, rim
 from napari_orka.core.models.pose import Pose
 from napari_orka.core.tracking.clicks import follow_clicks
 from napari_orka.core.tracking.confidence import FEATURES, features, presence
@@ -34,6 +37,7 @@ from napari_orka.core.tracking.link import associate
 
 CLICKS = 240
 """Per suite."""
+CLICK_MODELS = {"region": region.FEATURES, "rim": rim.FEATURES}
 MARGIN = 3
 RIDGE = 3e-4
 CONFIDENCE_RIDGE = 0.01
@@ -87,7 +91,7 @@ def row_samples(folder: Path) -> np.ndarray:
 
     It is right if it lies on a labelled object, and the row before it on the same one or on its mother.
     """
-    arrays = Trial.of(folder, 0).arrays
+    arrays = arrays_of(folder)
     truth, tolerance = arrays["truth"], float(arrays["tolerance"])
     with mock.patch.object(P, "ROW_CONFIDENCE", (0.0, 1.0)):
         result = track_all(arrays["data"])
@@ -157,75 +161,88 @@ def quality(pose: Pose, arrays: dict[str, np.ndarray], index: int, frame: int) -
     )
 
 
-def choices(folder: Path, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For `count` random clicks, the features and the quality of each region.
+class Choice(NamedTuple):
+    """What one click may mean, a row each. The first row stands for taking nothing."""
 
-    The first row of each stands for taking no region.
-    """
-    trial, rng, found = Trial.of(folder, 0), np.random.default_rng(0), []
-    arrays, reader = trial.arrays, Reader(trial.settings.frames_of(trial.arrays["data"]), despikes=True)
-    labelled = np.isfinite(arrays["truth"][..., 0])
+    features: np.ndarray
+    fixed_odds: np.ndarray
+    """Of the rows that another model scores."""
+    qualities: np.ndarray
+
+
+def clicks(arrays: dict[str, np.ndarray], count: int) -> Iterator[tuple[int, int, np.ndarray]]:
+    """Random objects and frames, and the pixel that is clicked."""
+    labelled, rng = np.isfinite(arrays["truth"][..., 0]), np.random.default_rng(0)
     if "masks" in arrays:
         labelled &= np.transpose(
             [np.isin(np.arange(len(labelled)) + 1, one[::4, ::4]) for one in arrays["masks"]]
         )
-    for index, frame in rng.choice(np.argwhere(labelled), count).tolist():
+    for turn, (index, frame) in enumerate(rng.choice(np.argwhere(labelled), count).tolist()):
         click = arrays["truth"][index, frame]
-        if "masks" in arrays and len(found) % 3 == 0:  # some users click near the rim
+        if "masks" in arrays and turn % 3 == 0:  # some users click near the rim
             click = (click + 2 * rng.choice(np.argwhere(arrays["masks"][frame] == index + 1))) / 3
-        click = np.rint(click).clip(0, np.subtract(reader.shape, 1))
-        options = region.regions(reader, None, frame, click, np.ones(2))
+        yield index, frame, np.rint(click).clip(0, np.subtract(arrays["data"].shape[1:3], 1))
+
+
+def choices(model: str, folder: Path, count: int) -> list[Choice]:
+    """For `count` random clicks. Rims compete with the regions, whose scores stay as they are."""
+    arrays, found = arrays_of(folder), []
+    settings = Settings(channel_axis=-1 if arrays["data"].ndim > 3 else None)
+    reader = Reader(settings.frames_of(arrays["data"]), despikes=True)
+    for index, frame, click in clicks(arrays, count):
+        regions = region.regions(reader, None, frame, click, np.ones(2))
+        fixed = regions if model == "rim" else []
+        free = rim.rims(reader, frame, click, region.likeliest(regions)) if model == "rim" else regions
         disc = Pose(click, np.full(2, region.usual_radius(reader.shape)))
-        qualities = np.array(
-            [quality(pose, arrays, index, frame) for pose in (disc, *(one.pose for one in options))]
-        )
-        # A region that is plainly wrong is worse than none.
+        poses = [disc, *(one.pose for one in [*fixed, *free])]
+        qualities = np.array([quality(pose, arrays, index, frame) for pose in poses])
+        # An outline that is plainly wrong is worse than none.
         qualities[0] = max(qualities[0], 0.3)
-        columns = np.array([np.zeros(len(region.FEATURES)), *(one.features for one in options)])
-        found.append((columns, qualities))
+        blank = np.zeros((1 + len(fixed), len(CLICK_MODELS[model])))
+        odds = np.array([0, *(one.score for one in fixed), *np.zeros(len(free))])
+        found.append(Choice(np.vstack([blank, *(one.features for one in free)]), odds, qualities))
     return found
 
 
-def fit_region(shares: dict[Path, float]) -> None:
-    """A conditional logit: each click picks among its regions. Only pictures of objects with a size count."""
+def fit_click(name: str, shares: dict[Path, float]) -> None:
+    """A conditional logit: each click picks among its outlines. Only pictures of sized objects count."""
     sized = [
         folder
         for folder in shares
         if any((folder / f"{name}.npy").exists() for name in ("masks", "half", "radius"))
     ]
     with ProcessPoolExecutor() as pool:
-        parts = list(pool.map(choices, sized, [round(CLICKS * shares[folder]) for folder in sized]))
+        counts = [round(CLICKS * shares[folder]) for folder in sized]
+        parts = list(pool.map(partial(choices, name), sized, counts))
 
     def loss(model: np.ndarray) -> tuple[float, np.ndarray]:
         value, slope = model @ model / 10, model / 5
-        for columns, qualities in chain(*parts):
+        for columns, fixed, qualities in chain(*parts):
             # A choice costs as much as it is worse than the best (a softmax margin).
-            odds, best = (
-                columns @ model + MARGIN * (qualities.max() - qualities),
-                qualities > qualities.max() - 0.1,
-            )
+            odds = columns @ model + fixed + MARGIN * (qualities.max() - qualities)
+            best = qualities > qualities.max() - 0.1
             value += special.logsumexp(odds) - special.logsumexp(odds[best])
             slope += special.softmax(odds) @ columns - special.softmax(odds[best]) @ columns[best]
         return value, slope
 
-    model = optimize.minimize(loss, np.zeros(len(region.FEATURES)), jac=True).x
-    print("REGION_SCORE =", tuple(model.round(2).tolist()), "  #", ", ".join(region.FEATURES))
+    model = optimize.minimize(loss, np.zeros(len(CLICK_MODELS[name])), jac=True).x
+    print(f"{name.upper()}_SCORE =", tuple(model.round(2).tolist()), "  #", ", ".join(CLICK_MODELS[name]))
     for folder, part in zip(sized, parts, strict=True):
         chosen, best = np.mean(
-            [(one[(columns @ model).argmax()], one.max()) for columns, one in part], axis=0
+            [(one[(columns @ model + fixed).argmax()], one.max()) for columns, fixed, one in part], axis=0
         )
         print(f"{folder.name}: quality {chosen:.2f} of {best:.2f}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("model", choices=["confidence", "region", "rows"])
+    parser.add_argument("model", choices=["confidence", *CLICK_MODELS, "rows"])
     parser.add_argument("suites", nargs="+", type=Path, metavar="SUITE")
     parser.add_argument("--seed", nargs="+", type=int, default=[0, 1, 2])
     args = parser.parse_args()
     shares = {folder: 1 / len(recordings(suite)) for suite in args.suites for folder in recordings(suite)}
-    if args.model == "region":
-        fit_region(shares)
+    if args.model in CLICK_MODELS:
+        fit_click(args.model, shares)
     elif args.model == "rows":
         report("ROW_CONFIDENCE", ("constant", "log-odds"), list(map(row_samples, shares)), shares)
     else:

@@ -34,9 +34,7 @@ class Trial:
 
     @classmethod
     def of(cls, folder: Path, seed: int, **options: Any) -> "Trial":
-        arrays = {file.stem: np.asarray(np.load(file, mmap_mode="r")) for file in folder.glob("*.npy")}
-        if not {"data", "truth"} <= set(arrays) or not {"half", "tolerance"} & set(arrays):
-            raise SystemExit(f"{folder} is not a recording. {__doc__}")
+        arrays = arrays_of(folder)
         rng, data, labelled = (
             np.random.default_rng(seed),
             arrays["data"],
@@ -82,6 +80,13 @@ def _family(index: int, parents: np.ndarray) -> np.ndarray:
         descends[known, ancestors[known]] = True
         ancestors = np.where(known, parents[ancestors], -1)
     return np.asarray(descends[index] | descends[:, index])
+
+
+def arrays_of(folder: Path) -> dict[str, np.ndarray]:
+    arrays = {file.stem: np.asarray(np.load(file, mmap_mode="r")) for file in folder.glob("*.npy")}
+    if not {"data", "truth"} <= set(arrays) or not {"half", "tolerance"} & set(arrays):
+        raise SystemExit(f"{folder} is not a recording. {__doc__}")
+    return arrays
 
 
 def recordings(suite: Path) -> list[Path]:

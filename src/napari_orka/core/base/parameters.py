@@ -300,8 +300,9 @@ PARALLAX = (16, 1.2)
 BOX_PRIOR = (2.0, 0.7, 8.0)
 """In a box: log-odds per radius, the radius where they are even, and how many more beyond the rim. Chosen."""
 
-RIM_PULL = (0.3, 7.0)
-"""Perfect edges per squared log radius: what holds a rim to a guessed size, and to a user's box. Chosen."""
+RIM_PULL = (0.3, 7.0, 1.5)
+"""Perfect edges per squared log radius: what holds a rim to its pose, to a user's box, and to each size that
+is tried at a click. Chosen."""
 
 RIM_BEND = 0.006
 """Perfect edges: the cost of a rim's squared move by one ring. Chosen between 0.001 and 0.05."""
@@ -344,11 +345,17 @@ OUTLINE_GAIN = 0.6
 REGION_SCORE = (-9.47, 3.97, 5.92, 1.25, -6.09, -3.02, 3.09, -5.54)
 """The log-odds that a region is what was clicked: a weight for each of `region.FEATURES`. Fitted."""
 
+RIM_SCORE = (-3.85, 16.73, -3.38, 2.98, -5.25, -7.08)
+"""The same for a rim and `rim.FEATURES`. Fitted, with cells in phase contrast and generated spots too."""
+
+SOLID = 0.15
+"""A share of its contrast. What varies by less within its outline is no rim but a region. Chosen."""
+
 PLAIN_FIRST = 2.0
-"""Log-odds by which a region in the data less its background must beat the one in the data itself. Chosen."""
+"""Log-odds by which a rim, or a region in the data less its background, must beat the plain one. Chosen."""
 
 FRAME_SHARE = 0.11
-"""Of the frame's size: the radius of a clicked thing that has no outline. Chosen."""
+"""Of the frame's size: the radius of a clicked thing that has neither a region nor a rim. Chosen."""
 
 STRUCTURE = 1.5
 """Noise units by which the cells of a window must vary for the object to have an inside. Chosen."""

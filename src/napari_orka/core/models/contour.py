@@ -34,16 +34,21 @@ def along_edges(values: np.ndarray, grid: Grid, pull: float) -> np.ndarray:
     offsets = (np.moveaxis(np.indices(grid.size.tolist()), 0, -1) - grid.half) * grid.spacing
     first, second = np.moveaxis(offsets @ grid.pose.axes / grid.pose.radius**2, -1, 0)
     reach = np.interp(np.arctan2(second, first), _ANGLES, _RINGS[best_loop(scores)], period=2 * np.pi)
-    return np.asarray(grid.distance <= reach)
+    return np.asarray((grid.distance <= reach) & ~np.isnan(values[0]))
 
 
-def _grain(values: np.ndarray) -> np.ndarray:
-    """The structure tensor's direction as a vector at twice its angle: long on an edge, short on granules."""
+def structure_tensor(values: np.ndarray) -> np.ndarray:
+    """The gradients' direction as a vector at twice its angle, and their energy; 0 near missing samples."""
     known = ~dilated(np.isnan(values).any(axis=0), 2)
     dy, dx = np.gradient(smooth(np.nan_to_num(values), 0.5, (1, 2)), axis=(1, 2))
     products = np.array([dy**2 - dx**2, 2 * dy * dx, dy**2 + dx**2]).sum(axis=1) * known
-    *direction, energy = smooth(products, P.RIM_GRAIN, (1, 2))
-    floor = np.median(energy[known]) if known.any() else 0
+    return np.asarray(smooth(products, P.RIM_GRAIN, (1, 2)) * known)
+
+
+def _grain(values: np.ndarray) -> np.ndarray:
+    """That vector, scaled so that it is long on an edge, and short on granules or noise."""
+    *direction, energy = structure_tensor(values)
+    floor = energy.sum() / max(np.count_nonzero(energy), 1)
     return np.asarray(direction / (energy + floor + 1e-12))
 
 

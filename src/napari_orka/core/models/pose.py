@@ -51,6 +51,10 @@ class Pose:
         """The lengths of `offsets` (..., d), each in radii of this ellipse."""
         return np.asarray(np.sqrt(np.square(offsets @ self.axes / self.radius**2).sum(axis=-1)))
 
+    def is_like(self, other: Pose) -> bool:
+        """Whether both may be of one thing, by their sizes and places."""
+        return bool(abs(math.log(other.size / self.size)) + self.in_radii(other.centre - self.centre) < 0.3)
+
     def at(self, centre: np.ndarray) -> Pose:
         moved = Pose(centre, self.radius, self.angle)
         vars(moved).update(vars(self), centre=centre)  # the cached properties do not depend on the centre

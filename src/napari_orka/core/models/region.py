@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base import parameters as P
 from ..image.background import Background
+from ..image.filters import median_where
 from ..image.masks import dilated
 from ..image.reader import Reader
 from .grid import Grid
@@ -33,8 +34,9 @@ class Region:
     """Its intersection over union with its ellipse."""
     tone: np.ndarray
     """Per channel, its level less that about its rim."""
+    inside: float
     outside: float
-    """How much the values vary about it."""
+    """How much the values vary within it, and about it."""
     support: int = 1
     """How many of the starting sizes have led to it."""
     off_centre: float = 0.0
@@ -100,22 +102,26 @@ def grown(
     if pose.size < 0.8 * before.size:  # still shrinking, so its grid was too coarse for it
         return None
     known, near = ~np.isnan(values).any(axis=0), dilated(mask, 1)
-    parts = [values[:, part & known] for part in (mask, dilated(near, 3) & ~near, ~near)]
-    if not all(part.size for part in parts):
+    rim = dilated(near, 3) & ~near
+    if not ((mask & known).any() and (rim & known).any()):
         return None
-    own, rim, rest = (np.median(part, axis=1, keepdims=True) for part in parts)
-    outside = float(np.linalg.norm(np.median(np.abs(parts[2] - rest), axis=1)))
-    return Region(pose, closedness(whole, odds), grid.fill(mask, pose, known), (own - rim).ravel(), outside)
+    tone = median_where(values, mask) - median_where(values, rim)
+    spreads = spread_where(values, mask), spread_where(values, ~near)
+    return Region(pose, closedness(whole, odds), grid.fill(mask, pose, known), tone, *spreads)
+
+
+def spread_where(values: np.ndarray, chosen: np.ndarray) -> float:
+    """The median deviation of the `chosen` samples of (channel, *space), over all channels."""
+    level = median_where(values, chosen).reshape(-1, *(1,) * chosen.ndim)
+    return float(np.linalg.norm(median_where(np.abs(values - level), chosen)))
 
 
 def regions(
     reader: Reader, background: Background | None, frame: int, click: np.ndarray, aspect: np.ndarray
 ) -> list[Region]:
     """One per starting size, if it holds the click. `aspect` is the shape in pixels of a round object."""
-    largest = max(reader.shape) / 4
-    sizes = 2.5 * 2 ** (np.arange(max(2 * math.log2(largest / 2.5), 1)) / 2)
     caps = np.maximum(np.array(reader.shape) / 2, 1)
-    starts = (Pose(click, np.clip(size * aspect, 1, caps)) for size in sizes)
+    starts = (Pose(click, np.clip(size * aspect, 1, caps)) for size in start_sizes(reader.shape))
     found: list[Region] = []
     for start in starts:
         one = grown(reader, background, frame, start, start, found[-2:])
@@ -124,13 +130,22 @@ def regions(
     return [
         replace(
             one,
-            support=sum(_difference(one.pose, other.pose) < 0.3 for other in found),
+            support=sum(one.pose.is_like(other.pose) for other in found),
             off_centre=float(one.pose.in_radii(click - one.pose.centre)),
             sprawl=_sprawl(one.pose, reader.shape),
         )
         for one in found
         if not any(one.is_hole_in(other) for other in found)
     ]
+
+
+def likeliest(options: Sequence[Region]) -> Region | None:
+    return max((one for one in options if one.score > 0), key=lambda one: one.score, default=None)
+
+
+def start_sizes(shape: tuple[int, ...]) -> np.ndarray:
+    """Radii in pixels, from a spot's to a quarter of the frame's length."""
+    return np.asarray(2.5 * 2 ** (np.arange(max(2 * math.log2(max(shape) / 10), 1)) / 2))
 
 
 def usual_radius(shape: tuple[int, ...]) -> float:
@@ -146,7 +161,3 @@ def _sprawl(pose: Pose, shape: tuple[int, ...]) -> float:
 def _is_same(pose: Pose, other: Pose) -> bool:
     change = np.abs(np.log(np.sort(pose.radius) / np.sort(other.radius))).max()
     return bool(change + pose.in_radii(pose.centre - other.centre) < 0.1)
-
-
-def _difference(pose: Pose, other: Pose) -> float:
-    return abs(math.log(other.size / pose.size)) + float(pose.in_radii(other.centre - pose.centre))

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..base import parameters as P
 from ..image.filters import ramp
-from .contour import along_edges
 from .cues import ColourCue
 from .grid import Grid
 from .outline import closedness, outline
 from .pose import Pose
+from .rim import centred_in_rim
 from .target import Target
 
 
@@ -28,9 +28,10 @@ class Shape:
         `by_gradients` is the share of the object's match that the correlation filter gives.
         """
         target = self._target
-        if target.rimmed:
-            return self._centred_in_rim(frame, pose), 0.0
         weight = ramp(self._colour.separation, *P.SEPARATION)
+        # A round cell that spreads out in DIC keeps nothing but its rim.
+        if target.rimmed or (not weight and target.textured and not target.boxed):
+            return centred_in_rim(target.reader, frame, pose, P.OUTLINE_GAIN / 2), 0.0
         # In clutter an outline leaks, or shrinks to a part of one colour. A box trusts the filter first.
         weight *= 1 - target.boxed * ramp(by_gradients, *P.FILTER_SHARE)
         if not weight:
@@ -49,14 +50,6 @@ class Shape:
         other = grid.ellipse_of(mask)
         weight *= self._usual.alone(other.size, count * grid.spacing.prod(), grid.fill(mask, other, known))
         return _towards(pose, other, weight), weight
-
-    def _centred_in_rim(self, frame: int, pose: Pose) -> Pose:
-        """The size stays: a rim is open in places, and the pose would grow out through those."""
-        grid = Grid.about(pose, P.FINER_OUTLINE * P.OUTLINE_SAMPLES[1])
-        values = grid.crop(self._target.reader, frame)
-        mask = along_edges(values, grid, P.RIM_PULL[0]) & ~np.isnan(values[0])
-        centre = grid.ellipse_of(mask).centre if mask.any() else pose.centre
-        return pose.at(pose.centre + P.OUTLINE_GAIN / 2 * (centre - pose.centre))
 
 
 class _UsualOutline:

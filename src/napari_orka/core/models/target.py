@@ -41,7 +41,7 @@ class Target:
     boxed: bool = False
     """Whether the user's box says more about its size than an outline, which could leak into clutter."""
     rimmed: bool = False
-    """Whether neither a box nor the odds gave it a size, so that only its rim can."""
+    """Whether the odds do not tell it from its ground, so that only its rim bounds it."""
     studied: tuple[np.ndarray, int] | None = None
     """For a faint object, its mean over the frames of a first search, and their number."""
 

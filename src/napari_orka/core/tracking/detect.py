@@ -17,7 +17,8 @@ from ..image.lighting import fit_lighting
 from ..image.reader import Reader
 from ..image.stillness import standing_structure
 from ..models.pose import Pose
-from ..models.region import Region, grown, regions, usual_radius
+from ..models.region import Region, grown, likeliest, regions, usual_radius
+from ..models.rim import centred_in_rim, rims
 from ..models.spot import Blob, find_blob, fit_blob
 from ..models.target import Target, is_resolvable
 from .tracklet import Tracklet
@@ -58,7 +59,7 @@ class Detector:
         resting.positions[:] = plain.pose.centre
         static = static or self.meets_background(resting, plain.frame, _WIDE[reader.ndim - 1], P.CLUTTER[0])
         background = self.background(plain.pose, reporter) if static else None
-        targets = []
+        targets, stands_out = [], False
         for index, start in enumerate(starts):
             reporter.report(1)
             chosen = _target(reader, None, *start, settings) if index else (plain, score)
@@ -66,11 +67,12 @@ class Detector:
                 other = _target(reader, background, *start, settings)
                 # Less the background, anything that changes stands out: a neighbour, or a grain in a cell.
                 changes = chosen[0].textured and _has_structure(replace(chosen[0], background=background))
+                stands_out |= other[1] > P.PLAIN_FIRST
                 chosen = other if other[1] > chosen[1] + P.PLAIN_FIRST * changes else chosen
             targets.append(chosen)
         # Clicks on one object agree on its kind, and a spot has one size.
         best = max(targets, key=lambda option: option[1])[0]
-        if best.rimmed:  # it does not stand out from the background, which then only adds noise
+        if best.rimmed and not stands_out:  # the background would only add noise
             background = None
         return tuple(
             replace(one, background=background)
@@ -107,29 +109,25 @@ def _target(
 ) -> tuple[Target, float]:
     """The target in the data less `background`, and how object-like it is there."""
     frame, click = int(point[0]), np.array(point[1:])
-    region = None
+    region = rim = None
     if radius is not None:
-        box = Pose(click, radius)
-        # Only a start that lies mostly on the object finds it, and a thin one fills little of its box.
-        shares = 2 ** (-np.arange(6) / 2)
-        found = (grown(reader, background, frame, Pose(click, np.maximum(radius * one, 1))) for one in shares)
-        region = max(
-            (one for one in found if one and _fills(one, box)), key=lambda one: one.pose.size, default=None
-        )
+        region = _filling(reader, background, frame, Pose(click, radius))
     elif reader.ndim > 1:
         spacing = np.broadcast_to(settings.spacing or 1.0, reader.ndim)
-        sized = regions(reader, background, frame, click, spacing.min() / spacing)
-        region = max(sized, key=lambda one: one.score, default=None)
-    score = max(region.score, 0.0) if region else 0.0
+        region = likeliest(regions(reader, background, frame, click, spacing.min() / spacing))
+        if reader.ndim == 2 and background is None:
+            rivals = [one for one in rims(reader, frame, click, region) if one.beats(region)]
+            rim = max(rivals, key=lambda one: one.score, default=None)
+    found = rim or region
+    # A rim must beat a region in the data less its background as clearly as it must a plain one.
+    score = max(found.score - 2 * P.PLAIN_FIRST * (found is rim), 0.0) if found else 0.0
     if reader.ndim > 1:
-        if radius is not None:
-            pose = region.pose if region else box
-        elif region and score:
-            pose = region.pose
-        else:
-            pose = Pose(click, np.full(reader.ndim, usual_radius(reader.shape)))
+        guess = np.full(reader.ndim, usual_radius(reader.shape)) if radius is None else radius
+        pose = found.pose if found else Pose(click, guess)
+        if rim:  # as the search will centre it, or the path would creep there
+            pose = centred_in_rim(reader, frame, pose, 1)
         boxed = radius is not None and not (region and region.is_on_plain_ground)
-        rimmed = radius is None and not score and reader.ndim == 2
+        rimmed = radius is None and reader.ndim == 2 and not isinstance(found, Region)
         target = Target(reader, background, frame, pose, resolved=True, boxed=boxed, rimmed=rimmed)
         if (
             is_resolvable(pose.radius, reader)
@@ -137,7 +135,7 @@ def _target(
             and not (radius is None and _is_crowded_spot(target, click))
         ):
             return target, score
-    largest = 2 * region.pose.radius.max() if region and score else math.inf
+    largest = 2 * region.pose.radius.max() if region and region.score > 0 else math.inf
     frame, click, blob = _spot(reader, background, frame, click, radius, largest, allowed)
     # Only a blob has a centre that can be found again; on anything else the click is the point.
     centre = blob.centre if blob.fit > 0.4 or np.abs(blob.centre - click).max() <= 1.5 else click
@@ -147,7 +145,18 @@ def _target(
         band = grown(reader, background, frame, target.pose)
         if band and band.closed > P.CLOSED[1] and _has_structure(target):
             target = replace(target, pose=band.pose, resolved=True)
-    return replace(target, reach=reach), score + blob.fit * blob.strength / (1 + blob.strength)
+    as_spot = blob.fit * blob.strength / (1 + blob.strength)
+    return replace(target, reach=reach), as_spot if rim else as_spot + score
+
+
+def _filling(reader: Reader, background: Background | None, frame: int, box: Pose) -> Region | None:
+    """The largest region that fills the box."""
+    # Only a start that lies mostly on the object finds it, and a thin one fills little of its box.
+    starts = (Pose(box.centre, np.maximum(box.radius * share, 1)) for share in 2 ** (-np.arange(6) / 2))
+    found = (grown(reader, background, frame, start) for start in starts)
+    return max(
+        (one for one in found if one and _fills(one, box)), key=lambda one: one.pose.size, default=None
+    )
 
 
 def _fills(region: Region, box: Pose) -> bool:

@@ -1,0 +1,57 @@
+"""Cells in phase contrast and DIC, which have much the values of their ground and are known by their rims."""
+
+import numpy as np
+import pytest
+from scenes import assert_follows, click, disc, mottle, noisy, offsets, sway, weave
+
+from napari_orka import track
+
+pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.parametrize("seed", range(3))]
+
+
+def beyond(shape, path, radius):
+    """The distance from the rim of a lopsided cell; negative inside."""
+    y, x = offsets(shape, path)
+    angle = np.arctan2(y, x)
+    return np.hypot(y, x) - radius * (1 + 0.2 * np.cos(2 * angle + 1) + 0.07 * np.sin(3 * angle))
+
+
+def halo(distance):
+    return 60 * np.exp(-(distance**2) / 5)
+
+
+def least_overlap(result, true):
+    found = np.asarray(result.labels) == 1
+    return ((found & true).sum((1, 2)) / (found | true).sum((1, 2))).min()
+
+
+@pytest.mark.parametrize("radius", [13, 24, 60])
+def test_the_size_is_that_of_the_rim_and_not_a_share_of_the_frame(radius, seed):
+    shape, path = (300, 310), sway(10, (150, 150), (8, 10))
+    distance = beyond(shape, path, radius)
+    rim = 20 * distance * np.exp(-(distance**2) / 6)
+    grains = 7 * np.where(distance < 0, weave(shape, path, (5, 12), seed), mottle(shape, 1.5, seed))
+    result = track(noisy(120 + rim + grains, 2, seed), seeds=[click(path, 4)])
+    assert least_overlap(result, distance < 0) > 0.75
+    assert_follows(result.objects[0], path, radius / 20, worst=radius / 12)
+
+
+def test_a_click_in_a_colony_means_one_cell(seed):
+    shape, path = (260, 280), sway(8, (130, 140), (4, 6))
+    places = [(26 * row, 30 * column + 15 * row) for row in range(-2, 3) for column in range(-2, 3)]
+    cells = [path + place for place in places if np.hypot(*place) < 62]
+    distance = np.min([np.hypot(*offsets(shape, one)) - 14 for one in cells], axis=0)
+    data = 60 + halo(distance) + 6 * (distance < 0) * weave(shape, path, (6, 12), seed)
+    own = np.add(path, (26, 15))
+    result = track(noisy(data, 1.5, seed), seeds=[click(own, 2)])
+    assert least_overlap(result, np.hypot(*offsets(shape, own)) < 13) > 0.65
+    assert_follows(result.objects[0], own, 1.0)
+
+
+def test_a_granule_under_the_click_is_not_taken_for_the_cell(seed):
+    shape, path = (220, 240), sway(10, (110, 120), (6, 8))
+    distance, granule = beyond(shape, path, 36), np.add(path, (3, -4))
+    inside = 6 * weave(shape, path, (5, 12), seed) - 14 * disc(shape, granule, 4)
+    data = 120 + halo(distance) + (distance < 0) * inside
+    result = track(noisy(data, 2, seed), seeds=[click(granule, 4)])
+    assert least_overlap(result, distance < 0) > 0.75
