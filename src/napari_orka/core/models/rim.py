@@ -51,11 +51,14 @@ class Rim:
         return float(self.features @ P.RIM_SCORE)
 
     def beats(self, region: Region | None) -> bool:
-        """By a clearly better score; or as a cell beats its colony: smaller, likely, and more marked."""
+        """By a clearly better score; a member need only be likely."""
         if region is None:
             return self.score > 0
-        is_member = 1.5 * self.pose.size < region.pose.size and self.gradient > region.contrast
-        return self.score > (1 if is_member else region.score + P.PLAIN_FIRST)
+        return self.score > (1 if self.is_member_of(region) else region.score + P.PLAIN_FIRST)
+
+    def is_member_of(self, region: Region) -> bool:
+        """As a cell is of a colony: smaller, and more marked than the whole."""
+        return 1.5 * self.pose.size < region.pose.size and self.gradient > region.contrast
 
 
 def rims(reader: Reader, frame: int, click: np.ndarray, region: Region | None) -> list[Rim]:
@@ -69,7 +72,11 @@ def rims(reader: Reader, frame: int, click: np.ndarray, region: Region | None) -
     sizes = start_sizes(reader.shape)
     found = (_drawn(reader, frame, click, size) for size in sizes[sizes > P.RESOLVED_RADIUS])
     kept = [one for one in found if one and one.off_centre < 1.1 and one.variety > P.SOLID]
-    return [one for one in kept if not (region and one.pose.is_like(region.pose))]
+    if region is None:
+        return kept
+    # The region's own rim speaks for the region, against all but its members.
+    own = max((one.score for one in kept if one.pose.is_like(region.pose)), default=-math.inf)
+    return [one for one in kept if one.score > own or one.is_member_of(region)]
 
 
 def centred_in_rim(reader: Reader, frame: int, pose: Pose, gain: float) -> Pose:
