@@ -190,7 +190,7 @@ def choices(model: str, folder: Path, count: int) -> list[Choice]:
     settings = Settings(channel_axis=-1 if arrays["data"].ndim > 3 else None)
     reader = Reader(settings.frames_of(arrays["data"]), despikes=True)
     for index, frame, click in clicks(arrays, count):
-        regions = region.regions(reader, None, frame, click, np.ones(2))
+        regions = region.without_holes(region.regions(reader, None, frame, click, np.ones(2)))
         fixed = regions if model == "rim" else []
         free = rim.rims(reader, frame, click, region.likeliest(regions)) if model == "rim" else regions
         disc = Pose(click, np.full(2, region.usual_radius(reader.shape)))

@@ -354,6 +354,10 @@ SOLID = 0.15
 PLAIN_FIRST = 2.0
 """Log-odds by which a rim, or a region in the data less its background, must beat the plain one. Chosen."""
 
+GROUND_RATIO = (2.0, 12.0)
+"""Ratios of sizes. From the first, a still outline is the ground of a region that moves in it; from the
+second, a plain one is in any case. Chosen: a nucleus has at most ten times the radius of a nucleolus."""
+
 FRAME_SHARE = 0.11
 """Of the frame's size: the radius of a clicked thing that has neither a region nor a rim. Chosen."""
 

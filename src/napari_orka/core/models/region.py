@@ -135,12 +135,17 @@ def regions(
             sprawl=_sprawl(one.pose, reader.shape),
         )
         for one in found
-        if not any(one.is_hole_in(other) for other in found)
     ]
 
 
+def without_holes(options: Sequence[Region]) -> list[Region]:
+    return [one for one in options if not any(one.is_hole_in(other) for other in options)]
+
+
 def likeliest(options: Sequence[Region]) -> Region | None:
-    return max((one for one in options if one.score > 0), key=lambda one: one.score, default=None)
+    return max(
+        (one for one in without_holes(options) if one.score > 0), key=lambda one: one.score, default=None
+    )
 
 
 def start_sizes(shape: tuple[int, ...]) -> np.ndarray:

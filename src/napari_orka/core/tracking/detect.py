@@ -17,8 +17,9 @@ from ..image.lighting import fit_lighting
 from ..image.reader import Reader
 from ..image.stillness import standing_structure
 from ..models.pose import Pose
-from ..models.region import Region, grown, likeliest, regions, usual_radius
-from ..models.rim import centred_in_rim, rims
+from ..models.region import Region, grown, usual_radius
+from ..models.rim import Rim, centred_in_rim
+from ..models.selection import selected
 from ..models.spot import Blob, find_blob, fit_blob
 from ..models.target import Target, is_resolvable
 from .tracklet import Tracklet
@@ -109,25 +110,22 @@ def _target(
 ) -> tuple[Target, float]:
     """The target in the data less `background`, and how object-like it is there."""
     frame, click = int(point[0]), np.array(point[1:])
-    region = rim = None
+    found: Region | Rim | None = None
     if radius is not None:
-        region = _filling(reader, background, frame, Pose(click, radius))
+        found = _filling(reader, background, frame, Pose(click, radius))
     elif reader.ndim > 1:
         spacing = np.broadcast_to(settings.spacing or 1.0, reader.ndim)
-        region = likeliest(regions(reader, background, frame, click, spacing.min() / spacing))
-        if reader.ndim == 2 and background is None:
-            rivals = [one for one in rims(reader, frame, click, region) if one.beats(region)]
-            rim = max(rivals, key=lambda one: one.score, default=None)
-    found = rim or region
+        found = selected(reader, background, frame, click, spacing.min() / spacing)
+    region, rim = found if isinstance(found, Region) else None, isinstance(found, Rim)
     # A rim must beat a region in the data less its background as clearly as it must a plain one.
-    score = max(found.score - 2 * P.PLAIN_FIRST * (found is rim), 0.0) if found else 0.0
+    score = max(found.score - 2 * P.PLAIN_FIRST * rim, 0.0) if found else 0.0
     if reader.ndim > 1:
         guess = np.full(reader.ndim, usual_radius(reader.shape)) if radius is None else radius
         pose = found.pose if found else Pose(click, guess)
         if rim:  # as the search will centre it, or the path would creep there
             pose = centred_in_rim(reader, frame, pose, 1)
         boxed = radius is not None and not (region and region.is_on_plain_ground)
-        rimmed = radius is None and reader.ndim == 2 and not isinstance(found, Region)
+        rimmed = radius is None and reader.ndim == 2 and not region
         target = Target(reader, background, frame, pose, resolved=True, boxed=boxed, rimmed=rimmed)
         if (
             is_resolvable(pose.radius, reader)

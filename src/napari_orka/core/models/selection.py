@@ -1,0 +1,47 @@
+"""Which of the outlines about a click is meant: a region or a rim, and not the ground that it lies on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base import parameters as P
+from ..image import matching
+from ..image.background import Background
+from ..image.reader import SAMPLE_FRAMES, Reader, spread_frames
+from .grid import Grid
+from .pose import Pose
+from .region import Region, likeliest, regions
+from .rim import Rim, rims
+
+
+def selected(
+    reader: Reader, background: Background | None, frame: int, click: np.ndarray, aspect: np.ndarray
+) -> Region | Rim | None:
+    """In the data less `background`. `aspect` is the shape in pixels of a round object."""
+    options = regions(reader, background, frame, click, aspect)
+    found: Region | Rim | None = (region := likeliest(options))
+    if reader.ndim == 2 and background is None:
+        rivals = [one for one in rims(reader, frame, click, region) if one.beats(region)]
+        found = max(rivals, key=lambda one: one.score, default=region)
+    while found and background is None:
+        part = likeliest([one for one in options if P.GROUND_RATIO[0] * one.pose.size < found.pose.size])
+        if not (part and part.score > P.PLAIN_FIRST and _is_ground(reader, frame, found.pose, part)):
+            break
+        found = part
+    return found
+
+
+def _is_ground(reader: Reader, frame: int, whole: Pose, part: Region) -> bool:
+    """As a table is to a ball. A part goes where its whole goes, and a click seldom hits a tiny one."""
+    if whole.size > P.GROUND_RATIO[1] * part.pose.size and part.is_on_plain_ground:
+        return True
+    has_left = _unchanged(reader, frame, part.pose, 0) < P.FAIR_MATCH
+    return bool(has_left.any() and np.median(_unchanged(reader, frame, whole, 0.8)[has_left]) > P.UNCHANGED)
+
+
+def _unchanged(reader: Reader, frame: int, pose: Pose, inner: float) -> np.ndarray:
+    """The correlation of `frame` with a few others, from `inner` radii to just beyond the rim of `pose`."""
+    grid = Grid.about(pose, P.OUTLINE_SAMPLES[reader.ndim - 1])
+    own, window = grid.crop(reader, frame), (grid.distance >= inner) & (grid.distance < 1.4)
+    others = (grid.crop(reader, one) for one in spread_frames(reader.count, SAMPLE_FRAMES).tolist())
+    return np.array([matching.correlation(matching.match(one, own, window)).item() for one in others])
