@@ -67,6 +67,10 @@ class Beam:
             self._low, self._high = np.maximum(low, middle - half), np.minimum(high, middle + half)
         else:
             self._low, self._high = middle - half, middle + half
+            if not hidden[0]:  # the best one may also bounce back, as fast as it came
+                back = 2 * self.last[0] - middle[0]
+                self._low[0] = np.minimum(self._low[0], back - gate / 3)
+                self._high[0] = np.maximum(self._high[0], back + gate / 3)
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The corners of the box that holds the gates of all hypotheses that still matter."""

@@ -43,12 +43,11 @@ class Lookout:
         is_poor = best < (P.PROBATION[0] if on_probation else P.GOOD_MATCH)
         self._poor_frames = self._poor_frames + 1 if is_poor else 0
         self._good_frames *= not self._poor_frames
-        if (
-            seen is None
-            or not self._poor_frames
-            or (self._poor_frames > _EVERY and self._poor_frames % _EVERY)
-        ):
+        if not self._poor_frames or (self._poor_frames > _EVERY and self._poor_frames % _EVERY):
             return seen
+        if seen is None:  # the frame is blank, or the ground is without noise
+            far = self._far_and_wide(frame, pose)
+            return far if len(far.match) else None
         is_fair = best >= P.GOOD_MATCH
         if self._target.textured and beam.missed[0] <= P.COAST_FRAMES and not is_fair:
             upright = best
@@ -78,7 +77,9 @@ class Lookout:
         reach = self._beam.gate * self._since_sure
         least = max(self._least_match(pose), seen.match[inside].max(initial=0) + P.RIVAL_MARGIN)
         hopeful = np.flatnonzero((seen.match > least) & ~inside & ~self._outshine(pose, seen))
-        for index in hopeful[np.argsort(-seen.match[hopeful])][:2]:
+        # Of places that match about as well, the nearest comes first.
+        away = pose.in_radii(seen.place - self._beam.expected[0]) / P.WIDE_REACH[pose.radius.size - 1]
+        for index in hopeful[np.argsort((P.RIVAL_MARGIN * away - seen.match)[hopeful])][:2]:
             there, match = Pose(seen.place[index], pose.radius, seen.angle[index]), seen.match[index]
             is_too_far = (np.abs(there.centre - self._sure_place) > reach + there.extent).any()
             rival = (
@@ -148,7 +149,8 @@ class Lookout:
     def _far_and_wide(self, frame: int, pose: Pose) -> Observations:
         is_blind = abs(frame - self._target.frame) <= 2 or self._beam.missed[0] > 3
         reach = self._wide_reach(pose, 2 if is_blind else 1)
-        if self.neighbours.rival > P.GOOD_MATCH:
+        # Among look-alikes it must be within reach; but before its first step, the gate is only a guess.
+        if self.neighbours.rival > P.GOOD_MATCH and (self._beam.step or not self._target.textured):
             reach = np.minimum(reach, (self._beam.gate * self._since_sure).max() / pose.radius + P.APART)
         # A long object may have turned any way since, so each look is at another angle.
         turns = (

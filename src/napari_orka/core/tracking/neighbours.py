@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import parameters as P
+from ..image.filters import median_where, scaled_distance
 from ..models.key_frame import KeyFrame
 from ..models.observations import Observations
 from ..models.pose import Pose
+from ..models.region import spread_where
 from ..models.target import Target
 from .beam import IDS_PER_FRAME, Beam
 
@@ -90,10 +92,21 @@ def is_another(
         if (apart := float(pose.in_radii(pose.centre - own.centre))) < P.LEAP[0]:
             continue
         reach = min(apart / 3, 1)  # the two places that are compared must not find the same peak
-        there, like_own = (window.best_match(then, one, reach) for one in (pose, own))
-        if there > max(like_own - 0.05 * (reach == 1), P.RESUME_MATCH[0]):
+        (there, place), (like_own, _) = (window.locate(then, one, reach) for one in (pose, own))
+        is_alike = there > max(like_own - 0.05 * (reach == 1), P.RESUME_MATCH[0])
+        if is_alike and not _has_come(target, (frame, pose), (then, pose.at(place))):
             return True
     return is_sudden and all(window.best_match(*one, P.GLANCE) < P.SUDDEN[1] for one in sightings.items())
+
+
+def _has_come(target: Target, now: tuple[int, Pose], then: tuple[int, Pose]) -> bool:
+    """Whether what stands out `now` was missing `then`. The windows may be alike by a wall or a rail alone."""
+    distance = scaled_distance(2 * target.half + 1, target.half, target.radius)
+    inside, around = distance < 0.7, distance > 1.2
+    windows = [target.crop(*one, target.half, plain=True).cells for one in (now, then)]
+    tone, earlier = (median_where(one, inside) - median_where(one, around) for one in windows)
+    is_clear = spread_where(windows[0], inside) < np.linalg.norm(tone) / 3
+    return bool(is_clear and tone @ earlier < P.FAINTEST / 2 * tone @ tone)
 
 
 class Pace:

@@ -1,0 +1,54 @@
+"""Objects that move several radii in a frame, as in a film of a throw, a turntable or a game of billiards."""
+
+import numpy as np
+import pytest
+from scenes import assert_follows, click, disc, line, noisy, offsets
+
+from napari_orka import track
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+SEVERAL_SEEDS = pytest.mark.parametrize("seed", range(3))
+FIELD = (200, 320)
+
+
+@SEVERAL_SEEDS
+def test_the_first_step_is_found_beside_a_look_alike(seed):
+    angles = 0.45 * np.arange(12) + seed
+    outer, inner = (np.c_[np.sin(angles), np.cos(angles)] * reach + (100, 160) for reach in (80, 30))
+    data = noisy(30 + 150 * (disc(FIELD, outer, 8) + disc(FIELD, inner, 8)), 2, seed)
+    assert_follows(track(data, seeds=[click(outer, 5)]).objects[0], outer, 0.3)
+
+
+@SEVERAL_SEEDS
+def test_of_two_like_places_for_the_first_step_the_nearer_is_taken(seed):
+    path, other = line(8, (100, 40), (100, 180)), line(8, (20, 200), (20, 200))
+    newcomer = disc(FIELD, other, 8) * (np.arange(8) > 4)[:, None, None]
+    data = noisy(30 + 150 * disc(FIELD, path, 8) + 155 * newcomer, 2, seed)
+    assert_follows(track(data, seeds=[click(path, 4)]).objects[0], path, 0.3)
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.float32])
+def test_a_ground_without_noise_is_not_taken_for_a_blank_frame(kind):
+    path = line(6, (40, 30), (160, 290))
+    data = (200 * (np.hypot(*offsets(FIELD, path)) < 8)).astype(kind)
+    assert_follows(track(data, seeds=[click(path, 2)]).objects[0], path, 0.3)
+
+
+@SEVERAL_SEEDS
+def test_a_fast_object_is_followed_past_a_wall_that_fills_its_window(seed):
+    path = line(9, (100, 25), (100, 295))
+    y, x = np.indices(FIELD)
+    scene = np.where(y > 113, 20, np.where(x < 110, 40, 190))
+    ball = disc(FIELD, path, 13)
+    assert_follows(
+        track(noisy(scene * (1 - ball) + 235 * ball, 2, seed), seeds=[click(path, 0)]).objects[0], path, 1.0
+    )
+
+
+@SEVERAL_SEEDS
+def test_a_ball_that_bounces_straight_back_is_kept_beside_a_look_alike(seed):
+    across = 280 - 26.0 * np.abs(np.arange(14) - 8)
+    path, other = np.c_[np.full(14, 100), across], line(14, (60, 250), (52, 190))
+    data = noisy(30 + 150 * (disc(FIELD, path, 8) + disc(FIELD, other, 8)), 2, seed)
+    assert_follows(track(data, seeds=[click(path, 3)]).objects[0], path, 0.3)
