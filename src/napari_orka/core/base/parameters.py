@@ -395,10 +395,11 @@ JUMP = 3.0
 LEAST_MATCH = 0.22
 """A match. Below it nothing of the object is there. Chosen."""
 
-CONFIDENCE = (2.1, 3.18, -0.62, -1.01)
+CONFIDENCE = (3.12, 1.4, 1.45, -0.9, -2.05)
 """The log-odds of being on the object: a weight for each of `confidence.FEATURES`.
 
-Fitted, with the constant then lowered by 0.26: new recordings hold more mistakes than those of the fit.
+Fitted, as the mean over two sets of clicks. The constant is then lowered by 0.15: new recordings hold more
+mistakes than those of the fit.
 """
 
 VISIBLE = 0.3

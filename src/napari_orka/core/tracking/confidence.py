@@ -11,7 +11,7 @@ from scipy import ndimage, special
 from ..base import parameters as P
 from .tracklet import Tracklet
 
-FEATURES = ("constant", "likeness", "close calls", "rival")
+FEATURES = ("constant", "likeness", "least lead", "rival", "mean rival")
 
 
 def confidence(path: Tracklet, clicks: Sequence[int]) -> np.ndarray:
@@ -29,12 +29,19 @@ def features(path: Tracklet, clicks: Sequence[int]) -> np.ndarray:
     The match alone would mislead: a patch of background matches its own past better than an object does.
     """
     likeness = _smoothed(path.likeness.clip(-0.2, 1.2), path.seen)
-    close_calls = special.expit(-path.margin) * path.seen
-    total = np.cumsum(close_calls)
-    since_click = np.min([np.abs(total - total[click]) for click in clicks], axis=0) + close_calls / 2
     rival = (path.rival / np.maximum(path.match, P.LEAST_MATCH)).clip(0, 1.5)
-    columns = 1, likeness, np.log1p(since_click), rival
+    # One close call leaves all that follows in doubt, however clear that looks.
+    lead = np.where(path.seen, path.margin / (2 * P.USUAL_EVIDENCE), 1).clip(-0.5, 1)
+    least_lead = np.max([_since(click, lead, np.minimum) for click in clicks], axis=0)
+    frames = np.arange(len(rival))
+    crowds = [_since(click, rival, np.add) / (np.abs(frames - click) + 1) for click in clicks]
+    columns = 1, likeness, least_lead, rival, np.min(crowds, axis=0)
     return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _since(click: int, values: np.ndarray, operation: np.ufunc) -> np.ndarray:
+    """`values` accumulated from the frame `click` outward, both ways."""
+    return np.r_[operation.accumulate(values[click::-1])[:0:-1], operation.accumulate(values[click:])]
 
 
 def _smoothed(values: np.ndarray, known: np.ndarray) -> np.ndarray:
