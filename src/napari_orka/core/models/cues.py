@@ -227,7 +227,9 @@ class GradientCue:
         weights = self._filter.weights + P.POSE_ANCHOR * self._first
         here, steps = answer(np.zeros(3)), np.zeros(3)
         pulls = np.tanh((self._usual_pose - _coordinates(pose)) / P.POSE_PROBE / 2) * P.POSE_PULL
-        for probe, stiffness, pull in zip(np.diag(P.POSE_PROBE), P.POSE_STIFFNESS, pulls, strict=True):
+        probes = list(zip(np.diag(P.POSE_PROBE), P.POSE_STIFFNESS, pulls, strict=True))
+        # Where only a rim bounds the object, the filter would fit its size to its neighbours' edges.
+        for probe, stiffness, pull in probes[-1:] if self._target.rimmed else probes:
             before, after = answer(-probe), answer(probe)
             bend = max(2 * here - before - after, abs(after - before) / 2) + stiffness
             steps += probe * (trust * (after - before) / 2 + pull) / bend

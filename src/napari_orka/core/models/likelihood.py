@@ -133,9 +133,7 @@ class Likelihood:
         self._rivals += rate * (seen.rivals[index] - self._rivals)
         pose = Pose(seen.place[index], pose.radius, seen.angle[index])
         if self._gradient and self.outlined < P.CLOSED[1]:
-            fitted = self._gradient.fitted(frame, pose, self._usual[1], trust)
-            # Where only a rim bounds the object, the filter would fit its size to its neighbours' edges.
-            pose = Pose(pose.centre, pose.radius, fitted.angle) if target.rimmed else fitted
+            pose = self._gradient.fitted(frame, pose, self._usual[1], trust)
         if self._shape:
             by_gradients = self._weights[1] * self._usual[1] if self._gradient else 0.0
             pose, self.outlined = self._shape.fitted(frame, pose, by_gradients)
