@@ -119,18 +119,6 @@ def test_an_unclicked_neighbour_that_comes_to_touch_stays_out_of_the_outline(see
 
 
 @SEVERAL_SEEDS
-@pytest.mark.parametrize("radius", [None, 26])
-def test_a_cell_that_has_only_a_rim_is_outlined_along_it(radius, seed):
-    shape, path = (230, 240), sway(12, (115, 120), (8, 10))
-    y, x = offsets(shape, path)
-    beyond = np.hypot(y, x) - 26 - 7 * np.cos(2 * np.arctan2(y, x) + 1) - 3 * np.sin(3 * np.arctan2(y, x))
-    rim = 20 * beyond * np.exp(-(beyond**2) / 6)
-    grains = 7 * np.where(beyond < 0, weave(shape, path, (5, 12), seed), mottle(shape, 1.5, seed))
-    result = track(noisy(120 + rim + grains, 2, seed), seeds=[click(path, 4)], radius=radius)
-    assert overlaps(np.asarray(result.labels) == 1, beyond < 0).min() > 0.8
-
-
-@SEVERAL_SEEDS
 def test_a_thin_object_is_found_in_a_round_box_at_any_angle(seed):
     data = noisy(200 - 120 * rod(FIELD, COURSE, np.linspace(0, 3, 16), 24, 1.6), 2, seed)
     detector = Detector(Reader(Frames(data)), Settings(background="none"))

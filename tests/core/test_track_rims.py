@@ -55,3 +55,14 @@ def test_a_granule_under_the_click_is_not_taken_for_the_cell(seed):
     data = 120 + halo(distance) + (distance < 0) * inside
     result = track(noisy(data, 2, seed), seeds=[click(granule, 4)])
     assert least_overlap(result, distance < 0) > 0.75
+
+
+@pytest.mark.parametrize("radius", [None, 26])
+def test_a_cell_that_has_only_a_rim_is_outlined_along_it(radius, seed):
+    shape, path = (230, 240), sway(12, (115, 120), (8, 10))
+    y, x = offsets(shape, path)
+    distance = np.hypot(y, x) - 26 - 7 * np.cos(2 * np.arctan2(y, x) + 1) - 3 * np.sin(3 * np.arctan2(y, x))
+    rim = 20 * distance * np.exp(-(distance**2) / 6)
+    grains = 7 * np.where(distance < 0, weave(shape, path, (5, 12), seed), mottle(shape, 1.5, seed))
+    result = track(noisy(120 + rim + grains, 2, seed), seeds=[click(path, 4)], radius=radius)
+    assert least_overlap(result, distance < 0) > 0.8

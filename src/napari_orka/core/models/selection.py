@@ -1,4 +1,4 @@
-"""Which of the outlines about a click is meant: a region or a rim, and not the ground that it lies on."""
+"""Which outline a click or a box means: a region or a rim, and not the ground that it lies on."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ..image.background import Background
 from ..image.reader import SAMPLE_FRAMES, Reader, spread_frames
 from .grid import Grid
 from .pose import Pose
-from .region import Region, likeliest, regions
+from .region import Region, grown, likeliest, regions
 from .rim import Rim, rims
 
 
@@ -29,6 +29,26 @@ def selected(
             break
         found = part
     return found
+
+
+def filling(reader: Reader, background: Background | None, frame: int, box: Pose) -> Region | None:
+    """The largest region that fills the box."""
+    # Only a start that lies mostly on the object finds it, and a thin one fills little of its box.
+    starts = (Pose(box.centre, np.maximum(box.radius * share, 1)) for share in 2 ** (-np.arange(6) / 2))
+    found = (grown(reader, background, frame, start) for start in starts)
+    return max(
+        (one for one in found if one and _fills(one, box)), key=lambda one: one.pose.size, default=None
+    )
+
+
+def _fills(region: Region, box: Pose) -> bool:
+    """Whether a region is the whole object in a box. On a plain ground, the box may be loose or tight."""
+    pose, shares = region.pose, region.pose.extent / box.radius
+    if box.in_radii(pose.centre - box.centre) > 0.4 or pose.size > 1.3 * box.size:
+        return False
+    if region.is_on_plain_ground:
+        return bool(pose.radius.max() > 0.6 * box.radius.max() and shares.max() > 0.6)
+    return bool(region.closed > P.CLOSED[1] - 0.05 and shares.min() > 0.8 and shares.max() < 1.25)
 
 
 def _is_ground(reader: Reader, frame: int, whole: Pose, part: Region) -> bool:

@@ -14,10 +14,11 @@ from ..base.settings import Point
 from ..models.target import Target
 from .confidence import beyond_noise, confidence
 from .constraints import Constraints
-from .detect import NEAR, Detector, restudied
+from .detect import NEAR, Detector
 from .follow import follow
 from .retrace import adopted
 from .search import Search
+from .spot_target import restudied
 from .tracklet import Tracklet
 
 _CLICK_PRECISION = 2.5

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,12 +19,12 @@ from ..image.stillness import standing_structure
 from ..models.pose import Pose
 from ..models.region import Region, grown, usual_radius
 from ..models.rim import Rim, centred_in_rim
-from ..models.selection import selected
-from ..models.spot import Blob, find_blob, fit_blob
+from ..models.selection import filling, selected
+from ..models.spot import find_blob
 from ..models.target import Target, is_resolvable
+from .spot_target import spot_target
 from .tracklet import Tracklet
 
-_FRAMES_TO_STUDY = 40
 NEAR = (4, 4, 2.5)
 """In radii, per number of axes: how far about a path static structure is looked for."""
 _WIDE = (32, 12, 4)
@@ -112,7 +112,7 @@ def _target(
     frame, click = int(point[0]), np.array(point[1:])
     found: Region | Rim | None = None
     if radius is not None:
-        found = _filling(reader, background, frame, Pose(click, radius))
+        found = filling(reader, background, frame, Pose(click, radius))
     elif reader.ndim > 1:
         spacing = np.broadcast_to(settings.spacing or 1.0, reader.ndim)
         found = selected(reader, background, frame, click, spacing.min() / spacing)
@@ -134,37 +134,13 @@ def _target(
         ):
             return target, score
     largest = 2 * region.pose.radius.max() if region and region.score > 0 else math.inf
-    frame, click, blob = _spot(reader, background, frame, click, radius, largest, allowed)
-    # Only a blob has a centre that can be found again; on anything else the click is the point.
-    centre = blob.centre if blob.fit > 0.4 or np.abs(blob.centre - click).max() <= 1.5 else click
-    target = Target(reader, background, frame, Pose(centre, blob.radius), resolved=False)
-    reach = _reach(target, target.crop(frame, target.pose, target.context).cells)
-    if reader.ndim == 1 and reach == 1 and blob.radius[0] >= P.RESOLVED_RADIUS:
-        band = grown(reader, background, frame, target.pose)
+    target, blob = spot_target(reader, background, frame, click, radius, largest, allowed)
+    if reader.ndim == 1 and target.reach == 1 and blob.radius[0] >= P.RESOLVED_RADIUS:
+        band = grown(reader, background, target.frame, target.pose)
         if band and band.closed > P.CLOSED[1] and _has_structure(target):
             target = replace(target, pose=band.pose, resolved=True)
     as_spot = blob.fit * blob.strength / (1 + blob.strength)
-    return replace(target, reach=reach), as_spot if rim else as_spot + score
-
-
-def _filling(reader: Reader, background: Background | None, frame: int, box: Pose) -> Region | None:
-    """The largest region that fills the box."""
-    # Only a start that lies mostly on the object finds it, and a thin one fills little of its box.
-    starts = (Pose(box.centre, np.maximum(box.radius * share, 1)) for share in 2 ** (-np.arange(6) / 2))
-    found = (grown(reader, background, frame, start) for start in starts)
-    return max(
-        (one for one in found if one and _fills(one, box)), key=lambda one: one.pose.size, default=None
-    )
-
-
-def _fills(region: Region, box: Pose) -> bool:
-    """Whether a region is the whole object in a box. On a plain ground, the box may be loose or tight."""
-    pose, shares = region.pose, region.pose.extent / box.radius
-    if box.in_radii(pose.centre - box.centre) > 0.4 or pose.size > 1.3 * box.size:
-        return False
-    if region.is_on_plain_ground:
-        return bool(pose.radius.max() > 0.6 * box.radius.max() and shares.max() > 0.6)
-    return bool(region.closed > P.CLOSED[1] - 0.05 and shares.min() > 0.8 and shares.max() < 1.25)
+    return target, as_spot if rim else as_spot + score
 
 
 def _is_crowded_spot(target: Target, click: np.ndarray) -> bool:
@@ -190,61 +166,3 @@ def _has_structure(target: Target) -> bool:
     else:
         noise = math.sqrt(target.noise.variance)
     return bool(spread > P.STRUCTURE * noise)
-
-
-def _spot(
-    reader: Reader,
-    background: Background | None,
-    frame: int,
-    click: np.ndarray,
-    radius: np.ndarray | None,
-    largest: float,
-    allowed: range,
-) -> tuple[int, np.ndarray, Blob]:
-    """The blob under the click; or on a frame nearby, if the object was dark just when it was clicked."""
-
-    def blob_at(frame: int, place: np.ndarray) -> Blob:
-        if radius is None:
-            return find_blob(reader, background, frame, place, largest)
-        return fit_blob(reader, background, frame, place, radius)
-
-    blob = blob_at(frame, click)
-    for other_frame in np.add(frame, (1, -1, 2, -2, 3, -3)).tolist() if blob.fit < 0.55 else ():
-        if other_frame in allowed:
-            other = blob_at(other_frame, click)
-            if other.fit > 0.65 and other.strength > 4 * blob.strength:
-                return other_frame, other.centre, blob_at(other_frame, other.centre)
-    return frame, click, blob
-
-
-def restudied(target: Target, path: Tracklet) -> Target:
-    """A faint target as the frames about its click show it together."""
-    seen = np.flatnonzero(path.seen)
-    frames = seen[np.argsort(np.abs(seen - target.frame), kind="stable")[:_FRAMES_TO_STUDY]]
-    half = target.context
-    crops = np.array([target.crop(frame, path.pose(frame), half).cells for frame in frames.tolist()])
-    count = np.count_nonzero(~np.isnan(crops), axis=0)
-    mean = np.divide(np.nansum(crops, axis=0), count, out=np.full_like(crops[0], np.nan), where=count > 0)
-    return replace(target, reach=_reach(target, mean), studied=(mean, len(frames)))
-
-
-def _reach(target: Target, cells: np.ndarray) -> float:
-    """Wider if the lobe in the middle of a line has lobes of the other sign: two, or one deep one."""
-    if target.reader.ndim > 1:
-        # A window of a few pixels would hold too little of the surroundings to tell a spot from a slope.
-        return max(1.0, 4 / float(target.pose.radius.max()))
-    channels, near = target.reader.channels, math.ceil(2.2 * target.radius[0])
-    two = all(sides.min() > 0.1 and sides.sum() > 0.4 for sides in _side_lobes(cells[-channels:], near))
-    # Less the background, a slow line has one deep lobe too: its own trace.
-    one = all(sides.max() > 0.6 for sides in _side_lobes(cells[:channels], near))
-    return P.WAVELET_REACH if one or two else 1.0
-
-
-def _side_lobes(profiles: np.ndarray, near: int) -> Iterator[np.ndarray]:
-    """Their depths as shares of the middle's height: below the surroundings, then below the data's median."""
-    half = profiles.shape[1] // 2
-    profile = np.nan_to_num(profiles[np.argmax(np.nan_to_num(np.abs(profiles[:, half])))])
-    for level in (np.median(profile), 0):
-        lobes = (profile - level) * np.sign(profile[half] - np.median(profile))
-        sides = np.array([lobes[half - near : half].min(), lobes[half + 1 : half + near + 1].min()])
-        yield -sides / lobes[half] if lobes[half] > 0 else np.zeros(2)

@@ -100,7 +100,7 @@ def is_another(
 
 
 def _has_come(target: Target, now: tuple[int, Pose], then: tuple[int, Pose]) -> bool:
-    """Whether what stands out `now` was missing `then`. The windows may be alike by a wall or a rail alone."""
+    """Whether what stands out `now` was missing `then`. Two windows may be alike by a wall alone."""
     distance = scaled_distance(2 * target.half + 1, target.half, target.radius)
     inside, around = distance < 0.7, distance > 1.2
     windows = [target.crop(*one, target.half, plain=True).cells for one in (now, then)]

@@ -1,0 +1,95 @@
+"""The target for an object without an inside: a spot, a line or a wavelet."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..base import parameters as P
+from ..image.background import Background
+from ..image.reader import Reader
+from ..models.pose import Pose
+from ..models.spot import Blob, find_blob, fit_blob
+from ..models.target import Target
+from .tracklet import Tracklet
+
+_FRAMES_TO_STUDY = 40
+
+
+def spot_target(
+    reader: Reader,
+    background: Background | None,
+    frame: int,
+    click: np.ndarray,
+    radius: np.ndarray | None,
+    largest: float,
+    allowed: range,
+) -> tuple[Target, Blob]:
+    """It lies on one of the `allowed` frames. Without a `radius`, sizes up to `largest` are tried."""
+    frame, click, blob = _spot(reader, background, frame, click, radius, largest, allowed)
+    # Only a blob has a centre that can be found again; on anything else the click is the point.
+    centre = blob.centre if blob.fit > 0.4 or np.abs(blob.centre - click).max() <= 1.5 else click
+    target = Target(reader, background, frame, Pose(centre, blob.radius), resolved=False)
+    reach = _reach(target, target.crop(frame, target.pose, target.context).cells)
+    return replace(target, reach=reach), blob
+
+
+def _spot(
+    reader: Reader,
+    background: Background | None,
+    frame: int,
+    click: np.ndarray,
+    radius: np.ndarray | None,
+    largest: float,
+    allowed: range,
+) -> tuple[int, np.ndarray, Blob]:
+    """The blob under the click; or on a frame nearby, if the object was dark just when it was clicked."""
+
+    def blob_at(frame: int, place: np.ndarray) -> Blob:
+        if radius is None:
+            return find_blob(reader, background, frame, place, largest)
+        return fit_blob(reader, background, frame, place, radius)
+
+    blob = blob_at(frame, click)
+    for other_frame in np.add(frame, (1, -1, 2, -2, 3, -3)).tolist() if blob.fit < 0.55 else ():
+        if other_frame in allowed:
+            other = blob_at(other_frame, click)
+            if other.fit > 0.65 and other.strength > 4 * blob.strength:
+                return other_frame, other.centre, blob_at(other_frame, other.centre)
+    return frame, click, blob
+
+
+def restudied(target: Target, path: Tracklet) -> Target:
+    """A faint target as the frames about its click show it together."""
+    seen = np.flatnonzero(path.seen)
+    frames = seen[np.argsort(np.abs(seen - target.frame), kind="stable")[:_FRAMES_TO_STUDY]]
+    half = target.context
+    crops = np.array([target.crop(frame, path.pose(frame), half).cells for frame in frames.tolist()])
+    count = np.count_nonzero(~np.isnan(crops), axis=0)
+    mean = np.divide(np.nansum(crops, axis=0), count, out=np.full_like(crops[0], np.nan), where=count > 0)
+    return replace(target, reach=_reach(target, mean), studied=(mean, len(frames)))
+
+
+def _reach(target: Target, cells: np.ndarray) -> float:
+    """Wider if the lobe in the middle of a line has lobes of the other sign: two, or one deep one."""
+    if target.reader.ndim > 1:
+        # A window of a few pixels would hold too little of the surroundings to tell a spot from a slope.
+        return max(1.0, 4 / float(target.pose.radius.max()))
+    channels, near = target.reader.channels, math.ceil(2.2 * target.radius[0])
+    two = all(sides.min() > 0.1 and sides.sum() > 0.4 for sides in _side_lobes(cells[-channels:], near))
+    # Less the background, a slow line has one deep lobe too: its own trace.
+    one = all(sides.max() > 0.6 for sides in _side_lobes(cells[:channels], near))
+    return P.WAVELET_REACH if one or two else 1.0
+
+
+def _side_lobes(profiles: np.ndarray, near: int) -> Iterator[np.ndarray]:
+    """Their depths as shares of the middle's height: below the surroundings, then below the data's median."""
+    half = profiles.shape[1] // 2
+    profile = np.nan_to_num(profiles[np.argmax(np.nan_to_num(np.abs(profiles[:, half])))])
+    for level in (np.median(profile), 0):
+        lobes = (profile - level) * np.sign(profile[half] - np.median(profile))
+        sides = np.array([lobes[half - near : half].min(), lobes[half + 1 : half + near + 1].min()])
+        yield -sides / lobes[half] if lobes[half] > 0 else np.zeros(2)
