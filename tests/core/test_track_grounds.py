@@ -54,3 +54,20 @@ def test_a_nucleolus_in_a_resting_nucleus_still_means_the_nucleus(seed):
     data = 20 + 80 * disc(FIELD, MIDDLE, 26) - 55 * disc(FIELD, place, 5)
     (found,) = track(noisy(data, 2, seed), seeds=[click(place, 6)]).objects
     assert found.radius == pytest.approx((26, 26), rel=0.1)
+
+
+def test_a_ball_that_comes_to_rest_among_others_is_still_seen(seed):
+    shape, rest = (90, 200), np.array([45.0, 150])
+    path = rest - np.c_[np.zeros(96), 120 * np.clip(1 - np.arange(96) / 30, 0, 1) ** 2]
+    data = np.zeros((96, *shape, 3)) + (40, 150, 210)
+    others = [((-7, -17), (120, 50, 30)), ((-14, 11), (240, 235, 200)), ((16, 8), (20, 20, 20))]
+    for place, colour in [
+        *((np.tile(rest + offset, (96, 1)), one) for offset, one in others),
+        (path, (245, 245, 190)),
+    ]:
+        data += disc(shape, place, 10)[..., None] * (colour - data)
+    (found,) = track(
+        noisy(data, 2, seed), seeds=[click(path, 0)], channel_axis=-1, background="static"
+    ).objects
+    assert found.visible.all()
+    assert_follows(found, path, 1.0)

@@ -42,8 +42,8 @@ def follow(start: Search, stop: int, reporter: Reporter) -> Tracklet:
             if checkpoint.does_better(frames[:done], step, match, reporter.part(share, share)):
                 search, steps[checkpoint.start :] = checkpoint.search.copy(), checkpoint.steps
                 stranded[checkpoint.start :] = False
-            elif faded > P.STRANDED:
-                # An object that had come to rest would still look like itself.
+            elif faded > P.STRANDED and step.outlined < 0.5:
+                # An object that had come to rest would still look like itself, or have its outline.
                 stranded[max(checkpoint.start + every, free) : done] = True
                 continue
             elif done - checkpoint.start < P.CHECKPOINT[1] or stranded[checkpoint.start :].any():
