@@ -7,6 +7,7 @@ from scenes import (
     click,
     disc,
     line,
+    mottle,
     noisy,
     offsets,
     rod,
@@ -173,3 +174,11 @@ def test_a_leap_is_sudden_only_for_a_slow_object(step, is_sudden, seed):
         pace.note(frame, pose.at(places[frame]))
     assert pace.is_sudden(30, pose.at(places[-1] + (0, 20))) == is_sudden
     assert not pace.is_sudden(80, pose.at(places[-1] + (0, 20)))
+
+
+def test_the_clicked_point_does_not_slip_on_a_rolling_ball_of_two_tones(seed):
+    shape, path = (160, 240), np.linspace((60, 30), (100, 210), 40)
+    (y, x), angles = offsets(shape, path), 0.5 * np.arange(40)[:, None, None]
+    ball, tones = disc(shape, path, 12), np.where(y * np.sin(angles) + x * np.cos(angles) > 0, 220, 30)
+    data = noisy((120 + 6 * mottle(shape)) * (1 - ball) + tones * ball, 3, seed)
+    assert_follows(track(data, seeds=[click(path, 3)]).objects[0], path, 1.0)

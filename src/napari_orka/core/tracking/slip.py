@@ -29,7 +29,9 @@ def slip(target: Target, click: np.ndarray, path: Tracklet) -> np.ndarray:
             continue
         unscaled = replace(pose, radius=start.radius)
         match, place = window.locate(frame, unscaled, 1)
-        if match > max(P.SLIP[0], here + P.SLIP[1]):
+        # The centre of an outline slips only as far as the outline has grown or shrunk.
+        leeway = np.abs(pose.radius - start.radius).max() + pose.size / 4 if path.outlined[frame] else np.inf
+        if match > max(P.SLIP[0], here + P.SLIP[1]) and np.linalg.norm(place - pose.centre) < leeway:
             point = np.linalg.solve(pose.axes, place + unscaled.axes @ offset - pose.centre)
             if np.linalg.norm(point) < 1:  # or the picture was found on something beside the object
                 found[frame] = point - offset
