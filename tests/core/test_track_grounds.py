@@ -1,8 +1,8 @@
-"""Objects on a ground that has an outline of its own: a ball on a table, or a larva in a well."""
+"""Objects and their ground: a table or a well with an outline of its own, and a place where they rest."""
 
 import numpy as np
 import pytest
-from scenes import assert_follows, blob, click, disc, noisy, rod, sway, weave
+from scenes import assert_follows, blob, click, disc, mottle, noisy, rod, sway, weave
 
 from napari_orka import track
 
@@ -59,7 +59,7 @@ def test_a_nucleolus_in_a_resting_nucleus_still_means_the_nucleus(seed):
 def test_a_ball_that_comes_to_rest_among_others_is_still_seen(seed):
     shape, rest = (90, 200), np.array([45.0, 150])
     path = rest - np.c_[np.zeros(96), 120 * np.clip(1 - np.arange(96) / 30, 0, 1) ** 2]
-    data = np.zeros((96, *shape, 3)) + (40, 150, 210)
+    data = np.full((96, *shape, 3), (40.0, 150, 210))
     others = [((-7, -17), (120, 50, 30)), ((-14, 11), (240, 235, 200)), ((16, 8), (20, 20, 20))]
     for place, colour in [
         *((np.tile(rest + offset, (96, 1)), one) for offset, one in others),
@@ -71,3 +71,11 @@ def test_a_ball_that_comes_to_rest_among_others_is_still_seen(seed):
     ).objects
     assert found.visible.all()
     assert_follows(found, path, 1.0)
+
+
+def test_an_object_that_rested_for_long_is_not_left_for_its_resting_place(seed):
+    shape = (160, 240)
+    path = np.c_[np.full(40, 80), 60 + 0.9 * (np.arange(40) - 28).clip(0) ** 2]
+    body = disc(shape, path, 9)
+    data = (120 + 30 * mottle(shape, 4)) * (1 - body) + (190 + 15 * weave(shape, path)) * body
+    assert_follows(track(noisy(data, 3, seed), seeds=[click(path, 13)]).objects[0], path, 2, worst=5)

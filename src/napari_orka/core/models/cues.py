@@ -58,6 +58,13 @@ class BrightnessCue:
         self._best = maps.argmax(axis=0).ravel()
         return np.asarray(maps.max(axis=0))
 
+    def vacated(self, crop: Crop, places: np.ndarray) -> np.ndarray | float:
+        """Per place, from 0 to 1: how far an object that rested in the background is now missing from it."""
+        if len(self._templates) == 1 or self.moving > 0.5:
+            return 0.0
+        change = middle(crop.cells, places + self._target.half)[self._channels :]
+        return np.asarray((-matching.similarity(self._templates[0].match(change))).clip(0, 1))
+
     def foreground(self, crop: Crop) -> np.ndarray | float:
         """Per cell, from 0 where the static background shows to 1. It is 1 all over for an object at rest."""
         if not (moving := self.moving):

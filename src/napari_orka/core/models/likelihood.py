@@ -96,6 +96,8 @@ class Likelihood:
             maps += [self._gradient(crop, share, places), self._colour(share)]
         cues = np.reshape(maps, (len(maps), -1))
         total = sum(np.float32(weight) * one for weight, one in zip(self._weights, maps, strict=True))
+        if self._gradient:  # the ground that was learned with a resting object still matches when it has gone
+            total = total * (1 - self.brightness.vacated(crop, places))
         index, match, place, curvature = maxima(total * self.brightness.covered, self.break_even / 2)
         offsets = (place - places + shift) / target.radius
         merit = match - P.RIVAL_MARGIN * np.linalg.norm(offsets / reach, axis=1)
