@@ -19,11 +19,14 @@ def selected(
 ) -> Region | Rim | None:
     """In the data less `background`. `aspect` is the shape in pixels of a round object."""
     options = regions(reader, background, frame, click, aspect)
-    found: Region | Rim | None = (region := likeliest(options))
-    if reader.ndim == 2 and background is None:
+    region = likeliest(options)
+    if background is not None:  # a still ground is then gone, and rims are drawn in the plain data
+        return region
+    found: Region | Rim | None = region
+    if reader.ndim == 2:
         rivals = [one for one in rims(reader, frame, click, region) if one.beats(region)]
         found = max(rivals, key=lambda one: one.score, default=region)
-    while found and background is None:
+    while found:
         part = likeliest([one for one in options if P.GROUND_RATIO[0] * one.pose.size < found.pose.size])
         if not (part and part.score > P.PLAIN_FIRST and _is_ground(reader, frame, found.pose, part)):
             break

@@ -28,25 +28,10 @@ def spot_target(
     largest: float,
     allowed: range,
 ) -> tuple[Target, Blob]:
-    """It lies on one of the `allowed` frames. Without a `radius`, sizes up to `largest` are tried."""
-    frame, click, blob = _spot(reader, background, frame, click, radius, largest, allowed)
-    # Only a blob has a centre that can be found again; on anything else the click is the point.
-    centre = blob.centre if blob.fit > 0.4 or np.abs(blob.centre - click).max() <= 1.5 else click
-    target = Target(reader, background, frame, Pose(centre, blob.radius), resolved=False)
-    reach = _reach(target, target.crop(frame, target.pose, target.context).cells)
-    return replace(target, reach=reach), blob
+    """The blob under the click; or on an `allowed` frame nearby, if the object was dark just then.
 
-
-def _spot(
-    reader: Reader,
-    background: Background | None,
-    frame: int,
-    click: np.ndarray,
-    radius: np.ndarray | None,
-    largest: float,
-    allowed: range,
-) -> tuple[int, np.ndarray, Blob]:
-    """The blob under the click; or on a frame nearby, if the object was dark just when it was clicked."""
+    Without a `radius`, sizes up to `largest` are tried.
+    """
 
     def blob_at(frame: int, place: np.ndarray) -> Blob:
         if radius is None:
@@ -58,8 +43,13 @@ def _spot(
         if other_frame in allowed:
             other = blob_at(other_frame, click)
             if other.fit > 0.65 and other.strength > 4 * blob.strength:
-                return other_frame, other.centre, blob_at(other_frame, other.centre)
-    return frame, click, blob
+                frame, click, blob = other_frame, other.centre, blob_at(other_frame, other.centre)
+                break
+    # Only a blob has a centre that can be found again; on anything else the click is the point.
+    centre = blob.centre if blob.fit > 0.4 or np.abs(blob.centre - click).max() <= 1.5 else click
+    target = Target(reader, background, frame, Pose(centre, blob.radius), resolved=False)
+    reach = _reach(target, target.crop(frame, target.pose, target.context).cells)
+    return replace(target, reach=reach), blob
 
 
 def restudied(target: Target, path: Tracklet) -> Target:
