@@ -36,13 +36,14 @@ def follow(start: Search, stop: int, reporter: Reporter) -> Tracklet:
         if (rigid := _last_rigidity(target, frames, steps)) is not None:
             first_rigid = rigid if first_rigid is None else first_rigid
             faded = max(faded, rigid - first_rigid)
-        free = done if faded < P.STRANDED / 2 else free
+        is_outlined = max(one.outlined for one in steps[-every:]) > 0.5
+        free = done if faded < P.STRANDED / 2 or is_outlined else free
         match = checkpoint.search.match_of(frame, step, faded)
         if match < P.LOOK_ALIKE:
             if checkpoint.does_better(frames[:done], step, match, reporter.part(share, share)):
                 search, steps[checkpoint.start :] = checkpoint.search.copy(), checkpoint.steps
                 stranded[checkpoint.start :] = False
-            elif faded > P.STRANDED and step.outlined < 0.5:
+            elif faded > P.STRANDED and not is_outlined:
                 # An object that had come to rest would still look like itself, or have its outline.
                 stranded[max(checkpoint.start + every, free) : done] = True
                 continue
