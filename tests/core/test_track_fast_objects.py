@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
-from scenes import assert_follows, click, disc, line, noisy, offsets
+from scenes import assert_follows, click, disc, line, mottle, noisy, offsets
 
 from napari_orka import track
+from napari_orka.core.models.observations import Observations
+from napari_orka.core.models.pose import Pose
+from napari_orka.core.tracking.beam import Beam
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -52,3 +55,29 @@ def test_a_ball_that_bounces_straight_back_is_kept_beside_a_look_alike(seed):
     path, other = np.c_[np.full(14, 100), across], line(14, (60, 250), (52, 190))
     data = noisy(30 + 150 * (disc(FIELD, path, 8) + disc(FIELD, other, 8)), 2, seed)
     assert_follows(track(data, seeds=[click(path, 3)]).objects[0], path, 0.3)
+
+
+@SEVERAL_SEEDS
+def test_a_ball_that_darts_off_over_a_patchy_ground_is_not_left_for_the_ground(seed):
+    path = np.c_[np.full(14, 100), np.r_[np.linspace(40, 42, 8), 97, 153, 208, 263, 208, 153]]
+    ground = np.stack([120 + 25 * mottle(FIELD, 7, 3 * seed + channel) for channel in range(3)], axis=-1)
+    ball = disc(FIELD, path, 15)[..., None]
+    data = noisy(ground * (1 - ball) + ball * (170, 70, 170), 2, seed)
+    (found,) = track(data, seeds=[click(path, 0)], radius=15, channel_axis=-1).objects
+    assert_follows(found, path, 2.0, worst=3)
+
+
+def test_poor_matches_along_the_border_are_not_an_object_that_leaves():
+    pose = Pose(np.array([40.0, 100.0]), np.full(2, 10.0))
+
+    def has_left(match):
+        beam = Beam(pose, None, FIELD)
+        for y in (26.0, 12.0, -2.0):
+            beam.predict(1.0, pose)
+            one = np.ones(1)
+            seen = Observations(np.array([[y, 100]]), np.ones((1, 2)), match * one, *[one] * 6)
+            beam.advance(pose, seen, np.full((len(beam.score), 1), 20.0), blank=False)
+        return beam.has_left(pose)[0]
+
+    assert has_left(0.9)
+    assert not has_left(0.3)

@@ -5,8 +5,11 @@ import pytest
 from scenes import assert_follows, click, line, mottle, noisy, offsets, rod, squared_distance, sway, weave
 
 from napari_orka import track
+from napari_orka.core.base.frames import Frames
+from napari_orka.core.image.reader import Reader
 from napari_orka.core.image.warp import rotation, warp
-from napari_orka.core.models.parallax import ground_motion
+from napari_orka.core.models.parallax import camera_shift, ground_motion
+from napari_orka.core.models.pose import Pose
 
 pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.parametrize("seed", range(3))]
 
@@ -60,3 +63,28 @@ def test_a_figure_that_changes_and_then_stops_stays_visible_while_it_walked(seed
     data = np.where(squared_distance(SHAPE, path) < 16**2, 110 + 25 * skin, ground(pan, seed))
     found = track(noisy(data, 3, seed), seeds=[click(path, 0)], radius=16).objects[0]
     assert_follows(found, path, 2, slice(48), worst=4)
+
+
+def test_the_cameras_shift_is_found_between_any_two_frames(seed):
+    pan = np.array([[0, 0], [21, -34], [-9, 12]])
+    reader = Reader(Frames(noisy(shaken(pan, seed), 3, seed)))
+    pose = Pose(np.array([75.0, 95.0]), np.full(2, 12.0))
+    for frames in ((0, 1), (1, 0), (0, 2)):
+        np.testing.assert_allclose(
+            camera_shift(reader, frames, pose), pan[frames[1]] - pan[frames[0]], atol=3
+        )
+
+
+def shaken(pan, seed):
+    scene = 120 + 25 * mottle((300, 340), 4, seed)
+    return np.array([scene[75 - y : 225 - y, 75 - x : 265 - x] for y, x in pan])
+
+
+def test_a_figure_beside_its_double_is_kept_while_the_camera_is_jolted(seed):
+    pan = np.zeros((24, 2), int)
+    pan[10:18] = [(0, -38), (30, 0), (-8, 30), (-30, -10), (4, -40), (34, -10), (0, 25), (-30, 0)]
+    path = pan + line(24, (75, 70), (75, 80))
+    data = shaken(pan, seed)
+    for one in (path, np.add(path, (0, 52))):
+        data = np.where(squared_distance(SHAPE, one) < 12**2, 70 + 25 * weave(SHAPE, one, (7, 14), 3), data)
+    assert_follows(track(noisy(data, 3, seed), seeds=[click(path, 0)], radius=12).objects[0], path, 1.5)

@@ -88,8 +88,18 @@ class Beam:
         inside &= ~has_left[:, None] | (seen.match > least[:, None])
         return np.asarray(inside & (self.missed <= np.where(has_left, 2, P.COAST_FRAMES))[:, None])
 
-    def advance(self, pose: Pose, seen: Observations, evidence: np.ndarray, blank: bool) -> Choices:
-        """`evidence` is per hypothesis and observation, and −inf forbids."""
+    def advance(
+        self,
+        pose: Pose,
+        seen: Observations,
+        evidence: np.ndarray,
+        blank: bool,
+        known: np.ndarray | bool = False,
+    ) -> Choices:
+        """`evidence` is per hypothesis and observation, and −inf forbids.
+
+        An observation that is `known` by its looks to be the object shows that the gate was too small.
+        """
         count, (width, depth), elapsed = len(seen.match), P.BEAM, self._unseen + self._gap
         self.step += 1
         density, highest = motion.densities(self._states, seen.place, seen.variance)
@@ -99,6 +109,7 @@ class Beam:
             density += doubt * (~self.inside(seen, pose) & (seen.snr > P.CLEAR_SNR)) / reachable
         # Measured against its own peak, so that a hypothesis gains nothing merely by being easy to predict.
         prior = np.log(density / (highest + 1 / self.clutter_cell(pose)))
+        prior = np.where(known, np.maximum(prior, math.log(P.GATE_DOUBT)), prior)
         hiding = np.zeros(len(self.score)) if blank else self._hiding(evidence.max(axis=1, initial=0), pose)
         gain = np.column_stack([evidence + prior, hiding])
         total = self.score[:, None] + gain
@@ -130,6 +141,16 @@ class Beam:
         motion.shift(self._states, offsets)
         self.last = self.last + offsets
 
+    def shift(self, offset: np.ndarray) -> None:
+        """The camera has moved, and every hypothesis with it."""
+        motion.shift(self._states, offset[None])
+        self.last, self.foothold, self.expected = (
+            self.last + offset,
+            self.foothold + offset,
+            self.expected + offset,
+        )
+        self._low, self._high = self._low + offset, self._high + offset
+
     def keep_best(self, place: np.ndarray, variance: np.ndarray) -> bool:
         """Go on with the best hypothesis alone, whose last observation has moved to `place`; if it may."""
         if not ((self._low[0] <= place) & (place <= self._high[0])).all():
@@ -147,13 +168,13 @@ class Beam:
             self.gate = np.maximum(self.gate * P.MEMORY, least)
 
     def has_left(self, pose: Pose, slack: float = 0.5) -> np.ndarray:
-        """Whether the object was last seen at a border, and is expected within `slack` radii of it or beyond.
+        """Whether it last matched fairly at a border, and is expected within `slack` radii of it or beyond.
 
         What is still to be seen of an object that is leaving lags behind its centre.
         """
         margin, near, end = 2 * pose.extent.max(), slack * pose.extent, self._shape - 1
-        before = (self.expected < near) & (self.last < margin)
-        after = (self.expected > end - near) & (self.last > end - margin)
+        before = (self.expected < near) & (self.foothold < margin)
+        after = (self.expected > end - near) & (self.foothold > end - margin)
         return np.asarray((before | after).any(axis=1))
 
     def clutter_cell(self, pose: Pose) -> float:

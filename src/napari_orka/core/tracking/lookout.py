@@ -7,6 +7,7 @@ import numpy as np
 from ..base import parameters as P
 from ..models.likelihood import Likelihood
 from ..models.observations import Observations
+from ..models.parallax import camera_shift
 from ..models.pose import Pose
 from ..models.target import Target
 from .beam import Beam
@@ -35,9 +36,10 @@ class Lookout:
         """Look within the gates. If nothing there is convincing, try other angles, and then far and wide."""
         beam = self._beam
         self._since_sure += gap
-        low, high = beam.bounds()
-        pose = pose.at(np.rint((low + high) / 2))
-        best, seen = self._within(frame, pose, (high - low + 1) / 2)
+        best, seen = self._within(frame, pose)
+        if self._target.textured and not beam.is_strict:
+            best, seen = self._after_jolt(frame, pose, seen) or (best, seen)
+        pose = pose.at(np.rint(np.mean(beam.bounds(), axis=0)))
         # What has hidden the object is soon learned, and then matches fairly well, but seldom as well.
         on_probation = self._target.textured and 0 < self._poor_frames < P.PROBATION[1]
         is_poor = best < (P.PROBATION[0] if on_probation else P.GOOD_MATCH)
@@ -54,7 +56,7 @@ class Lookout:
             for side in (1, -1):
                 for turns in range(1, 5):
                     turned = Pose(pose.centre, pose.radius, pose.angle + side * turns * P.TURN[0])
-                    match, other = self._within(frame, turned, (high - low + 1) / 2, P.TURN[1] * turns**0.5)
+                    match, other = self._within(frame, turned, P.TURN[1] * turns**0.5)
                     # A long object matches badly at a wrong angle, so all are tried. A round one does not.
                     if other is None or (match < upright and not pose.is_long):
                         break
@@ -85,7 +87,7 @@ class Lookout:
             rival = (
                 match if is_too_far and self._beam.has_left(there)[0] else self._double(frame, there, reach)
             )
-            if rival < P.LOOK_ALIKE * match and not self._is_other(frame, there):
+            if rival < P.LOOK_ALIKE * match and not self._is_other(frame, there, match):
                 found[index] = True
                 break
             self.neighbours.note_rival(rival)
@@ -100,7 +102,8 @@ class Lookout:
         known = (allowed & leaps).any(axis=0) & leaps[0] & (seen.match > least)
         # While the object looks as usual, what matches worse needs no closer look.
         for index in np.flatnonzero(known & (seen.match > near * (near > P.UNCHANGED))):
-            known[index] = self._is_other(frame, Pose(seen.place[index], pose.radius, seen.angle[index]))
+            there = Pose(seen.place[index], pose.radius, seen.angle[index])
+            known[index] = self._is_other(frame, there, seen.match[index])
         # What comes in over the border has no past to be judged by, so it must be `recognised`.
         is_out = (self._beam.missed > 0) & self._beam.has_left(pose)
         return np.asarray((known | is_out[:, None]) & leaps | self._outshine(pose, seen))
@@ -136,10 +139,38 @@ class Lookout:
         self.sure_pose, self._sure_frame, self._sure_place, self._since_sure = pose, frame, place, 0.0
         self._last_outline = {}
 
-    def _within(
-        self, frame: int, pose: Pose, half: np.ndarray, loss: float = 0.0
-    ) -> tuple[float, Observations | None]:
-        """What is in the upright box of `half` about `pose`, and the best match in the first gate."""
+    def _after_jolt(
+        self, frame: int, pose: Pose, seen: Observations | None
+    ) -> tuple[float, Observations | None] | None:
+        """If the whole scene has leapt, and the object is clearly better seen there, the gates go along."""
+        beam = self._beam
+        if (merit := self._merit(pose, seen)) > P.GOOD_MATCH + P.RIVAL_MARGIN:
+            return None
+        before = frame - (1 if frame > self._target.frame else -1)
+        offset = camera_shift(self._target.reader, (before, frame), pose)
+        if min(pose.in_radii(offset), pose.in_radii(beam.last[0] + offset - beam.expected[0])) < 1:
+            return None
+        beam.shift(offset)
+        match, seen = self._within(frame, pose)
+        if match < P.FAIR_MATCH or self._merit(pose, seen) < merit + P.RIVAL_MARGIN:
+            beam.shift(-offset)
+            return None
+        self._sure_place = self._sure_place + offset
+        self._pace.shift(offset)
+        self.neighbours.shift(offset)
+        return match, seen
+
+    def _merit(self, pose: Pose, seen: Observations | None) -> float:
+        """The best match less its distance from the expected place. A jolt may bring a look-alike near."""
+        if seen is None:
+            return 0.0
+        away = pose.in_radii(seen.place - self._beam.expected[0])
+        return float((np.minimum(seen.match, 1) - P.RIVAL_MARGIN * away).max(initial=0))
+
+    def _within(self, frame: int, pose: Pose, loss: float = 0.0) -> tuple[float, Observations | None]:
+        """What is in the box that holds the gates, and the best match in the first gate."""
+        low, high = self._beam.bounds()
+        pose, half = pose.at(np.rint((low + high) / 2)), (high - low + 1) / 2
         reach = np.sqrt((pose.axes / pose.radius**2).T ** 2 @ half**2)
         if (seen := self._likelihood.observe(frame, pose, np.maximum(reach, P.APART))) is None:
             return 0.0, None
@@ -187,9 +218,11 @@ class Lookout:
         is_elsewhere = pose.in_radii(seen.place - own.centre) > P.LEAP[0]
         return np.asarray(is_elsewhere & (seen.contrast * P.FAINTEST > 2))
 
-    def _is_other(self, frame: int, pose: Pose) -> bool:
+    def _is_other(self, frame: int, pose: Pose, match: float) -> bool:
         sightings = {self._sure_frame: self.sure_pose} | self._last_outline
-        return is_another(self._target, frame, pose, sightings, self._pace.is_sudden(frame, pose))
+        # A leap changes the ground in the window, so a good match of the object itself is proof enough.
+        is_sudden = match < P.GOOD_MATCH and self._pace.is_sudden(frame, pose)
+        return is_another(self._target, frame, pose, sightings, is_sudden)
 
     def _around(self, frame: int, pose: Pose, reach: np.ndarray) -> Observations:
         return self._likelihood.observe(frame, pose, reach) or Observations.none(len(reach))

@@ -43,6 +43,9 @@ class Neighbours:
         self.rival = max(self.rival * P.MEMORY, float(match))
         self.best_rival = max(self.best_rival, self.rival)
 
+    def shift(self, offset: np.ndarray) -> None:
+        self._tracklets = self._tracklets._replace(place=self._tracklets.place + offset)
+
     def advance(self, seen: Observations, pose: Pose, beam: Beam) -> np.ndarray:
         """Per hypothesis and observation, whether it belongs to a neighbour of that hypothesis."""
         old, count = self._tracklets, len(seen.match)
@@ -105,8 +108,11 @@ def _has_come(target: Target, now: tuple[int, Pose], then: tuple[int, Pose]) -> 
     inside, around = distance < 0.7, distance > 1.2
     windows = [target.crop(*one, target.half, plain=True).cells for one in (now, then)]
     tone, earlier = (median_where(one, inside) - median_where(one, around) for one in windows)
-    is_clear = spread_where(windows[0], inside) < np.linalg.norm(tone) / 3
-    return bool(is_clear and tone @ earlier < P.FAINTEST / 2 * tone @ tone)
+    if spread_where(windows[0], inside) >= (size := np.linalg.norm(tone)) / 3:
+        return False
+    # A neighbour may have brightened since, but has not changed its hue.
+    share = tone @ earlier / size**2
+    return bool(share < P.FAINTEST / 2 or np.linalg.norm(earlier - share * tone) > P.FAINTEST / 2 * size)
 
 
 class Pace:
@@ -120,6 +126,9 @@ class Pace:
         step = float(pose.in_radii(pose.centre - self._place)) / abs(frame - self._frame)
         self._frame, self._place, self._steps = frame, pose.centre, self._steps + 1
         self._usual += max(1 / self._steps, P.LEARNING_RATE) * (step - self._usual)
+
+    def shift(self, offset: np.ndarray) -> None:
+        self._place = self._place + offset
 
     def is_sudden(self, frame: int, pose: Pose) -> bool:
         """Whether `pose` is a leap away, and much farther than a random walk at this pace would have come."""

@@ -59,6 +59,7 @@ class Search:
     ) -> None:
         """`others` are objects that lay claim to the data too. The `barred` are known not to be this one."""
         self.target, self._pose, self._gaps = target, target.pose, constraints.gaps
+        self._given = constraints, others, barred
         self._likelihood = Likelihood(target, constraints.template_rate)
         surprise = P.JERK if target.textured else P.RARE
         self._beam = Beam(target.pose, constraints.max_shift, target.reader.shape, surprise)
@@ -70,10 +71,14 @@ class Search:
         self._since_key, self._learns = 0, True
 
     def copy(self, learns: bool = True) -> Search:
-        shared = self.target, self._gaps, self._claims, self._barred
+        shared = self.target, self._given, self._gaps, self._claims, self._barred
         other = deepcopy(self, {id(one): one for one in shared})
         other._learns = learns
         return other
+
+    def anew(self, target: Target) -> Search:
+        """A search for `target` under the same constraints."""
+        return Search(target, *self._given)
 
     def match_of(self, frame: int, step: Step, faded: float) -> float:
         """How well what a later search has taken matches this one's model."""
@@ -141,10 +146,12 @@ class Search:
         inside = beam.inside(seen, pose)
         allowed = inside & ~lookout.neighbours.advance(seen, pose, beam)
         allowed &= ~lookout.known_others(frame, pose, seen, allowed)
-        allowed |= lookout.recognised(frame, pose, seen, inside[0])
+        allowed |= (recognised := lookout.recognised(frame, pose, seen, inside[0]))
         if self._barred is not None:
             allowed &= self._shared(frame, seen, self._barred) < 1 / math.e
-        choices = beam.advance(pose, seen, np.where(allowed, evidence, -np.inf), blank=found is None)
+        is_unique = lookout.neighbours.best_rival < P.LOOK_ALIKE * seen.match
+        known = recognised & is_unique & (self.target.textured and not beam.is_strict)
+        choices = beam.advance(pose, seen, np.where(allowed, evidence, -np.inf), found is None, known)
 
         if (taken := int(choices.taken[0])) >= 0:
             self._crowding = crowding[taken]
