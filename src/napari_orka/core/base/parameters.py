@@ -11,9 +11,6 @@ the object usually has. Costs are log-likelihood ratios. A triple is for lines, 
 CELLS_PER_RADIUS = (24.0, 6.0, 3.5)
 """Cells. The resolution of the coarse search. Chosen: fewer lose texture, and more only cost time."""
 
-COARSER_CELLS = 4.0
-"""The same for a second attempt in a picture. Derived: it has half the cells, and takes half the time."""
-
 SAMPLES_PER_CELL = 3
 """Samples per axis over which a cell pools its gradients. Chosen between 2 and 4."""
 
@@ -70,8 +67,8 @@ FILTER_RIDGE = ((0.05, 4.0), (0.15, 30.0))
 The second is for a box in clutter, whose rim is mostly ground. Chosen: less makes the window stay with that.
 """
 
-LABEL_WIDTH = (0.23, 1.2)
-"""Radii, but at least so many cells. The σ of the filter's peak. Chosen: a sharper one forgives less."""
+LABEL_WIDTH = 0.23
+"""Radii. The σ of the peak that the filter is to answer with. Chosen: a sharper one forgives no bending."""
 
 COLOUR_GAIN = 0.25
 """A ratio: the size of the colour channels beside the normalised gradients. Chosen."""
@@ -381,7 +378,7 @@ CLUTTER = ((0.15, 0.45, 0.2), (0.03, 0.45, 0.22))
 most variation and creep, as `stillness.Structure` has them. Chosen on beads and the generated scenes."""
 
 SURE_PATH = 0.8
-"""A mean confidence. So sure a path through a picture is not searched again. Chosen."""
+"""A mean confidence. So sure a path through a picture is not searched again without the clutter. Chosen."""
 
 # Refinement and confidence
 

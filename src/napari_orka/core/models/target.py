@@ -44,8 +44,6 @@ class Target:
     """Whether the odds do not tell it from its ground, so that only its rim bounds it."""
     studied: tuple[np.ndarray, int] | None = None
     """For a faint object, its mean over the frames of a first search, and their number."""
-    coarse: bool = False
-    """Whether a picture's grid has the fewer cells of a second attempt."""
 
     @property
     def textured(self) -> bool:
@@ -55,19 +53,17 @@ class Target:
     @cached_property
     def samples_per_cell(self) -> int:
         """No more than it takes to see every pixel."""
-        pixels = self.pose.size / self._cells
+        pixels = self.pose.size / P.CELLS_PER_RADIUS[1]
         return min(max(math.ceil(pixels), 2), P.SAMPLES_PER_CELL) if self.textured else 1
 
     @cached_property
     def radius(self) -> np.ndarray:
         """In cells."""
-        pose = self.pose
-        size = pose.radius if self.reader.ndim == 3 else pose.size
-        return np.asarray(pose.radius / np.maximum(size / self._cells, 1))
-
-    @property
-    def _cells(self) -> float:
-        return P.COARSER_CELLS if self.coarse and self.textured else P.CELLS_PER_RADIUS[self.reader.ndim - 1]
+        pose, ndim = self.pose, self.reader.ndim
+        return np.asarray(
+            pose.radius
+            / np.maximum((pose.radius if ndim == 3 else pose.size) / P.CELLS_PER_RADIUS[ndim - 1], 1)
+        )
 
     @cached_property
     def half(self) -> np.ndarray:

@@ -34,8 +34,7 @@ class CorrelationFilter:
         self._ridge_share = ridge[0]
         self._support = scaled_distance(2 * self._half + 1, self._half, self._half + 1.0) < 1
         lags = np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in self._period), indexing="ij")
-        width = max(P.LABEL_WIDTH[0] * float(np.sqrt(radius.prod())), P.LABEL_WIDTH[1])
-        label = np.exp(-np.square(lags).sum(axis=0) / (2 * width**2))
+        label = np.exp(-np.square(lags).sum(axis=0) / (2 * P.LABEL_WIDTH**2 * radius.prod()))
         self._label = fft.rfft2(label).real.astype(np.float32)
         channels = len(features)
         self._spectrum = np.zeros((channels, channels, 2, self._label.size), np.float32)

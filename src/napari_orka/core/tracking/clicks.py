@@ -12,10 +12,10 @@ from ..base import parameters as P
 from ..base.progress import Reporter
 from ..base.settings import Point
 from ..models.target import Target
-from .attempts import surest_path
 from .confidence import beyond_noise, confidence
 from .constraints import Constraints
 from .detect import NEAR, Detector
+from .follow import follow
 from .retrace import adopted
 from .search import Search
 from .spot_target import restudied
@@ -107,7 +107,7 @@ def join_clicks(
     done = np.cumsum([0] + [abs(stop - clicks[index]) + 1 for index, stop in legs])
     searches = [Search(target, constraints, others, barred) for target in targets]
     path, after, *inner = (
-        surest_path(searches[index], stop, reporter.part(done[leg] / done[-1], done[leg + 1] / done[-1]))
+        follow(searches[index], stop, reporter.part(done[leg] / done[-1], done[leg + 1] / done[-1]))
         for leg, (index, stop) in enumerate(legs)
     )
     for (start, stop), forward, backward in zip(

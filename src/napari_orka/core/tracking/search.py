@@ -59,7 +59,6 @@ class Search:
     ) -> None:
         """`others` are objects that lay claim to the data too. The `barred` are known not to be this one."""
         self.target, self._pose, self._gaps = target, target.pose, constraints.gaps
-        self._given = constraints, others, barred
         self._likelihood = Likelihood(target, constraints.template_rate)
         surprise = P.JERK if target.textured else P.RARE
         self._beam = Beam(target.pose, constraints.max_shift, target.reader.shape, surprise)
@@ -71,14 +70,10 @@ class Search:
         self._since_key, self._learns = 0, True
 
     def copy(self, learns: bool = True) -> Search:
-        shared = self.target, self._given, self._gaps, self._claims, self._barred
+        shared = self.target, self._gaps, self._claims, self._barred
         other = deepcopy(self, {id(one): one for one in shared})
         other._learns = learns
         return other
-
-    def anew(self, target: Target) -> Search:
-        """A search for `target` under the same constraints."""
-        return Search(target, *self._given)
 
     def match_of(self, frame: int, step: Step, faded: float) -> float:
         """How well what a later search has taken matches this one's model."""
