@@ -191,7 +191,7 @@ GATE_MARGIN = 1.5
 GATE_DOUBT = 0.25
 """The probability that the first step leaves the guessed gate; it falls so with each step. Chosen.
 
-It holds on any step for an object that is recognised beyond the gate and has no look-alike.
+It also holds for an object without look-alikes that darts off, and is recognised beyond the gate.
 """
 
 MEMORY = 0.99

@@ -37,6 +37,10 @@ def shift(states: np.ndarray, offsets: np.ndarray) -> None:
     states[..., _PLACE] += offsets[:, None]
 
 
+def loosen(states: np.ndarray, variance: np.ndarray) -> None:
+    states[..., _PLACE_VAR] += variance
+
+
 def predict(states: np.ndarray, gap: float, max_shift: np.ndarray, persistence: np.ndarray) -> None:
     """Move `states` on by `gap`. A `persistence` below 1 slows down an object that has not been seen."""
     _predict(states, np.array(P.MOTION_MODELS), P.RARE, gap, max_shift, persistence)

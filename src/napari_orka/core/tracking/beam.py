@@ -151,6 +151,10 @@ class Beam:
         )
         self._low, self._high = self._low + offset, self._high + offset
 
+    def loosen(self, pose: Pose) -> None:
+        """The expected places are no more exact than a click, as after a `shift`."""
+        motion.loosen(self._states, click_variance(pose))
+
     def keep_best(self, place: np.ndarray, variance: np.ndarray) -> bool:
         """Go on with the best hypothesis alone, whose last observation has moved to `place`; if it may."""
         if not ((self._low[0] <= place) & (place <= self._high[0])).all():

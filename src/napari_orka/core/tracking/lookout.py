@@ -87,11 +87,16 @@ class Lookout:
             rival = (
                 match if is_too_far and self._beam.has_left(there)[0] else self._double(frame, there, reach)
             )
-            if rival < P.LOOK_ALIKE * match and not self._is_other(frame, there, match):
+            if rival < P.LOOK_ALIKE * match and not self._is_other(frame, there):
                 found[index] = True
                 break
             self.neighbours.note_rival(rival)
         return found
+
+    def may_have_darted(self, frame: int, seen: Observations) -> np.ndarray:
+        """Per observation: the object was surely seen on the last frame, and nothing has matched like it."""
+        is_free = self._target.textured and not self._beam.is_strict and abs(frame - self._sure_frame) == 1
+        return np.asarray(is_free & (self.neighbours.best_rival < P.LOOK_ALIKE * seen.match))
 
     def known_others(self, frame: int, pose: Pose, seen: Observations, allowed: np.ndarray) -> np.ndarray:
         """Per hypothesis and observation, whether an `allowed` step would leap onto another thing."""
@@ -102,8 +107,7 @@ class Lookout:
         known = (allowed & leaps).any(axis=0) & leaps[0] & (seen.match > least)
         # While the object looks as usual, what matches worse needs no closer look.
         for index in np.flatnonzero(known & (seen.match > near * (near > P.UNCHANGED))):
-            there = Pose(seen.place[index], pose.radius, seen.angle[index])
-            known[index] = self._is_other(frame, there, seen.match[index])
+            known[index] = self._is_other(frame, Pose(seen.place[index], pose.radius, seen.angle[index]))
         # What comes in over the border has no past to be judged by, so it must be `recognised`.
         is_out = (self._beam.missed > 0) & self._beam.has_left(pose)
         return np.asarray((known | is_out[:, None]) & leaps | self._outshine(pose, seen))
@@ -155,6 +159,7 @@ class Lookout:
         if match < P.FAIR_MATCH or self._merit(pose, seen) < merit + P.RIVAL_MARGIN:
             beam.shift(-offset)
             return None
+        beam.loosen(pose)
         self._sure_place = self._sure_place + offset
         self._pace.shift(offset)
         self.neighbours.shift(offset)
@@ -218,11 +223,9 @@ class Lookout:
         is_elsewhere = pose.in_radii(seen.place - own.centre) > P.LEAP[0]
         return np.asarray(is_elsewhere & (seen.contrast * P.FAINTEST > 2))
 
-    def _is_other(self, frame: int, pose: Pose, match: float) -> bool:
+    def _is_other(self, frame: int, pose: Pose) -> bool:
         sightings = {self._sure_frame: self.sure_pose} | self._last_outline
-        # A leap changes the ground in the window, so a good match of the object itself is proof enough.
-        is_sudden = match < P.GOOD_MATCH and self._pace.is_sudden(frame, pose)
-        return is_another(self._target, frame, pose, sightings, is_sudden)
+        return is_another(self._target, frame, pose, sightings, self._pace.is_sudden(frame, pose))
 
     def _around(self, frame: int, pose: Pose, reach: np.ndarray) -> Observations:
         return self._likelihood.observe(frame, pose, reach) or Observations.none(len(reach))

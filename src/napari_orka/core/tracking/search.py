@@ -144,8 +144,7 @@ class Search:
         allowed |= (recognised := lookout.recognised(frame, pose, seen, inside[0]))
         if self._barred is not None:
             allowed &= self._shared(frame, seen, self._barred) < 1 / math.e
-        is_unique = lookout.neighbours.best_rival < P.LOOK_ALIKE * seen.match
-        known = recognised & is_unique & (self.target.textured and not beam.is_strict)
+        known = recognised & lookout.may_have_darted(frame, seen)
         choices = beam.advance(pose, seen, np.where(allowed, evidence, -np.inf), found is None, known)
 
         if (taken := int(choices.taken[0])) >= 0:
