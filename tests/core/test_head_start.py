@@ -42,6 +42,7 @@ def test_track_finds_the_helpers_kernels_compiled_and_a_later_start_needs_no_hel
     assert code == 0
     assert "warp" in compiled
     assert not {"viterbi", "smoothness", "appearance", "motion", "whitened", "gradients"} & set(compiled)
+    assert not {"matching", "template", "target"} & set(compiled)
     assert run() == [None, []]
 
 

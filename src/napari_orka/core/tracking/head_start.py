@@ -19,9 +19,12 @@ import numpy as np
 
 from ..base.kernel_cache import awaits_compiling
 from ..base.kernels import thread_count
+from ..image import matching
 from ..image.gradients import oriented_gradients
 from ..models import motion
 from ..models.smoothness import Smoothness
+from ..models.target import pooled
+from ..models.template import Template
 from ..models.whitened import CorrelationFilter
 from ..orka.appearance import solve_appearance
 from ..orka.graph import anchored_search
@@ -64,6 +67,9 @@ def compile_from_the_end() -> None:
     picture = np.eye(15, dtype=np.float32)[None]
     CorrelationFilter(picture, 3 * one, (1.0, 1.0))
     oriented_gradients(picture, 3, 1.0)
+    matching.correlate(picture, picture)
+    Template(picture, 3 * one, picture[0], 0.0).learn(picture, 1.0, 1.0)
+    pooled(picture, 3)
 
 
 if __name__ == "__main__":
