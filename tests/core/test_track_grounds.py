@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from scenes import assert_follows, blob, click, disc, mottle, noisy, rod, sway, weave
+from scenes import assert_follows, blob, click, disc, line, mottle, noisy, rod, sway, weave
 
 from napari_orka import track
+from napari_orka.core.base import parameters as P
+from napari_orka.core.tracking.search import Search
 
 pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.parametrize("seed", range(3))]
 
@@ -79,3 +81,19 @@ def test_an_object_that_rested_for_long_is_not_left_for_its_resting_place(seed):
     body = disc(shape, path, 9)
     data = (120 + 30 * mottle(shape, 4)) * (1 - body) + (190 + 15 * weave(shape, path)) * body
     assert_follows(track(noisy(data, 3, seed), seeds=[click(path, 13)]).objects[0], path, 2, worst=5)
+
+
+@pytest.mark.parametrize("is_outlined", [True, False])
+def test_what_seems_background_is_given_up_only_without_a_recent_outline(is_outlined, seed, monkeypatch):
+    """The outline fails on the very frames that are checked, as when a neighbour touches the object."""
+    advance = Search.advance
+
+    def faded(search, frame, direction):
+        outlined = is_outlined and frame % P.CHECKPOINT[0] > 0
+        return advance(search, frame, direction)._replace(faded=1.0, outlined=float(outlined))
+
+    monkeypatch.setattr(Search, "advance", faded)
+    monkeypatch.setattr(Search, "match_of", lambda *_: 0.0)
+    path = line(25, (40, 30), (40, 54))
+    (found,) = track(noisy(30 + 150 * disc((80, 90), path, 10), 2, seed), seeds=[click(path, 0)]).objects
+    assert (found.visible[P.CHECKPOINT[0] + 1 :] == is_outlined).all()
