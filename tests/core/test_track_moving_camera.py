@@ -8,7 +8,7 @@ from napari_orka import track
 from napari_orka.core.base.frames import Frames
 from napari_orka.core.image.reader import Reader
 from napari_orka.core.image.warp import rotation, warp
-from napari_orka.core.models.parallax import camera_shift, ground_motion
+from napari_orka.core.models.camera import camera_shift, ground_motion
 from napari_orka.core.models.pose import Pose
 
 pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.parametrize("seed", range(3))]

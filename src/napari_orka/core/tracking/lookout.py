@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..base import parameters as P
+from ..models.camera import camera_shift
 from ..models.likelihood import Likelihood
 from ..models.observations import Observations
-from ..models.parallax import camera_shift
 from ..models.pose import Pose
 from ..models.target import Target
 from .beam import Beam
