@@ -4,9 +4,26 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenes import MOVIE, PATH, SEEDS, SHAPE, SPOT, assert_follows, blob, click, line, misses, noisy, sway
+from scenes import (
+    MOVIE,
+    PATH,
+    SEEDS,
+    SHAPE,
+    SPOT,
+    assert_follows,
+    blob,
+    click,
+    counts,
+    line,
+    misses,
+    noisy,
+    sway,
+)
 
 from napari_orka import InputError, track
+from napari_orka.core.base.frames import Frames
+from napari_orka.core.image.reader import Reader
+from napari_orka.core.models.pose import aligned_crop
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -153,6 +170,21 @@ def test_a_spatial_axis_of_size_one_is_a_kymograph(axis):
 def test_a_volume_with_one_slice_is_a_movie():
     path = np.insert(PATH, 0, 0, axis=1)
     assert_follows(follow(MOVIE[:, None], [click(path, 8)]), path, 0.22)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("axis", range(3))
+def test_any_axis_may_have_a_single_sample(axis, seed):
+    path, movie = np.insert(PATH, axis, 0, axis=1), np.expand_dims(counts(30 + SPOT, seed), 1 + axis)
+    assert_follows(follow(movie, [click(path, 8)]), path, 0.3)
+
+
+@pytest.mark.parametrize("slack", [1e-7, -1e-7, 0.3])
+def test_a_single_slice_is_read_from_a_place_beside_it(slack):
+    reader = Reader(Frames(MOVIE[:, None]))
+    exact, beside = (aligned_crop(reader, 0, np.array([z, 20, 24]), np.eye(3), (1, 5, 5)) for z in (0, slack))
+    assert np.isfinite(exact).all()
+    np.testing.assert_array_equal(beside, exact)
 
 
 @pytest.mark.parametrize("seed", [(0, -0.5, -0.5), (23, 39.5, 47.5), (8, 0, 47)], ids=str)

@@ -89,6 +89,8 @@ def aligned_crop(
     lengths = [min(lengths)] * 2 if len(rows) == 2 else lengths
     steps = [2 ** int(math.log2(max(1.3 * length, 1))) for length in lengths]
     level = reader.level(steps)
+    if 1 in level.shape:  # a lone sample has no neighbour to interpolate with, even by a rounding error
+        centre = np.where(np.equal(level.shape, 1), np.rint(centre / level.steps) * level.steps, centre)
     low, high = [], []
     for row, place, step, end in zip(rows, centre.tolist(), steps, level.shape, strict=True):
         reach = sum(abs(move) * (length - 1) for move, length in zip(row, size, strict=True)) / 2 + 0.01
