@@ -121,6 +121,11 @@ class Likelihood:
         where, angle = pose.centre + offsets @ pose.axes.T, np.full(len(index), pose.angle)
         return Observations(where, variance, match, snr, contrast, width, cues[:, index].T, rivals, angle)
 
+    def around(self, frame: int, pose: Pose, reach: np.ndarray | None = None) -> Observations:
+        """As `observe`, by default far and wide. A blank frame has no observations."""
+        reach = self._target.wide_reach(pose) if reach is None else reach
+        return self.observe(frame, pose, reach) or Observations.none(len(reach))
+
     def learn(self, frame: int, pose: Pose, seen: Observations, index: int, alone: float) -> Pose:
         """Take in a frame where the object is at one of the observations, and return its pose there.
 
@@ -133,7 +138,7 @@ class Likelihood:
         if not target.resolved:  # or noise would become what is usual
             self._usual = np.maximum(self._usual, self.brightness.expected / 2)
         self._rivals += rate * (seen.rivals[index] - self._rivals)
-        pose = Pose(seen.place[index], pose.radius, seen.angle[index])
+        pose = seen.pose(index, pose)
         if self._gradient and self.outlined < P.CLOSED[1]:
             pose = self._gradient.fitted(frame, pose, self._usual[1], trust)
         if self._shape:
@@ -144,7 +149,7 @@ class Likelihood:
         # An outline does not tell head from tail.
         is_long = self._gradient and np.ptp(pose.radius) > pose.size / 2
         if self.outlined and is_long and self.brightness.is_reversed(crop):
-            pose = Pose(pose.centre, pose.radius, pose.angle + math.pi)
+            pose = pose.turned(math.pi)
             crop = target.crop(frame, pose, target.context)
         if self._gradient:
             self._gradient.settle(pose, max(trust * P.LEARNING_RATE / 2, self.outlined))

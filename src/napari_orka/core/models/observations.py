@@ -32,6 +32,10 @@ class Observations(NamedTuple):
     def none(cls, ndim: int) -> Observations:
         return cls(*(np.zeros((0, *size)) for size in [(ndim,), (ndim,), (), (), (), (), (1,), (1,), ()]))
 
+    def pose(self, index: int, like: Pose) -> Pose:
+        """Of one observation, with the size of `like`."""
+        return Pose(self.place[index], like.radius, self.angle[index])
+
     def select(self, which: np.ndarray) -> Observations:
         return Observations(*(column[which] for column in self))
 

@@ -60,6 +60,9 @@ class Pose:
         vars(moved).update(vars(self), centre=centre)  # the cached properties do not depend on the centre
         return moved
 
+    def turned(self, angle: float) -> Pose:
+        return Pose(self.centre, self.radius, self.angle + angle)
+
 
 def least_turn(angle: float) -> float:
     """The least turn, in radians, that leaves an ellipse as `angle` does."""

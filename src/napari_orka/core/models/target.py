@@ -97,6 +97,13 @@ class Target:
         quantum = self.reader.quantum * float(np.prod(self.radius / self.pose.radius))
         return Noise.about(crop, self.frame, self.reader.count, self.half, quantum)
 
+    def wide_reach(self, pose: Pose, factor: float = 1) -> np.ndarray:
+        """In radii of `pose`: how far a lost object is looked for."""
+        ndim, shape = self.reader.ndim, self.reader.shape
+        size = pose.radius if ndim == 3 else max(pose.size, P.RESOLVED_RADIUS)
+        ends = max(shape) if self.textured else shape
+        return np.asarray(np.minimum(factor * P.WIDE_REACH[ndim - 1] * size, ends) / pose.radius)
+
     def within_frame(self, pose: Pose, half: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of `2 * half + 1` cells about `pose`, the box whose windows meet the frame: its middle and half."""
         if (half <= 2 * self.half).all():

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from ..models.pose import Pose, least_turn
 from ..models.target import Target
 from .beam import Beam, Choices
 from .constraints import Constraints
+from .identity import Identity
 from .lookout import Lookout
 from .tracklet import Tracklet
 
@@ -62,7 +62,8 @@ class Search:
         self._likelihood = Likelihood(target, constraints.template_rate)
         surprise = P.JERK if target.textured else P.RARE
         self._beam = Beam(target.pose, constraints.max_shift, target.reader.shape, surprise)
-        self._lookout = Lookout(target, self._likelihood, self._beam)
+        self._identity = Identity(target, self._likelihood, self._beam)
+        self._lookout = Lookout(target, self._likelihood, self._beam, self._identity)
         self._claims, self._barred = _places(others), _places(barred)
         self._crowding = self._spin = 0.0
         self._key: Step | None = None
@@ -85,17 +86,18 @@ class Search:
         return float(seen.match.max(initial=resting))
 
     def far_about(self, frame: int, place: np.ndarray) -> Observations:
-        return self._lookout.far_about(frame, self._pose.at(place))
+        return self._likelihood.around(frame, self._pose.at(place))
 
     def advance(self, frame: int, direction: int) -> Step:
         gap = float(self._gaps[frame - (direction > 0)])
         self._beam.predict(gap, self._pose)
+        self._identity.since_sure += gap
         self._since_key += 1
         may_shift = self._learns and self._since_key < P.KEY_FRAMES
-        if self._key and may_shift and (step := self._shifted(frame, gap, self._key)):
+        if self._key and may_shift and (step := self._shifted(frame, self._key)):
             return step
         before, elapsed, self._since_key = self._pose, self._since_key, 0
-        step = self._judged(frame, gap)
+        step = self._judged(frame)
         # The running speed of turning lags when a turn begins.
         spin = max(abs(self._spin), abs(least_turn(step.pose.angle - before.angle)) / elapsed)
         swing = spin * before.elongation * before.radius.max() / before.size
@@ -103,14 +105,14 @@ class Search:
         self._key = step if is_steady and self._leaves_no_doubt(step) else None
         return step
 
-    def _shifted(self, frame: int, gap: float, key: Step) -> Step | None:
+    def _shifted(self, frame: int, key: Step) -> Step | None:
         """The key frame's step over again, if the object has only moved since."""
         window, beam, taken = self._likelihood.key_frame, self._beam, key.choices.taken[0]
         place = window.place_in(frame, self._pose.at(beam.expected[0])) if window else None
         if place is None or not beam.keep_best(place, key.seen.variance[taken]):
             return None
         self._pose = self._pose.at(place)
-        self._lookout.unchanged(frame, gap, self._pose)
+        self._identity.unchanged(frame, self._pose)
         choices = Choices(np.zeros(1, int), *(column[:1] for column in key.choices[1:]))
         return key._replace(choices=choices, pose=self._pose)
 
@@ -121,12 +123,13 @@ class Search:
         is_usual = step.seen.match[taken] > max(P.UNCHANGED, step.seen.match[step.far_from(0)].max(initial=0))
         return bool(is_usual and step.margin(0) > P.USUAL_EVIDENCE)
 
-    def _judged(self, frame: int, gap: float) -> Step:
-        beam, likelihood, lookout = self._beam, self._likelihood, self._lookout
+    def _judged(self, frame: int) -> Step:
+        """Observe, weigh the evidence, bar what is not the object, choose, and learn."""
+        beam, likelihood, identity = self._beam, self._likelihood, self._identity
         # The last frames before an object vanishes spoil its pose.
-        before = lookout.sure_pose if beam.missed[0] > 2 else self._pose
-        pose = self._pose = replace(before, angle=before.angle + self._spin * (beam.missed[0] == 0))
-        found = lookout.observe(frame, gap, pose)
+        before = identity.sure_pose if beam.missed[0] > 2 else self._pose
+        pose = self._pose = before.turned(self._spin * (beam.missed[0] == 0))
+        found = self._lookout.observe(frame, pose)
         seen = found or Observations.none(len(pose.radius))
 
         # The object must be told from other structure and from noise; whichever is harder counts.
@@ -138,40 +141,33 @@ class Search:
         spread = np.minimum(P.CROWDING[0] * crowding + 0.15 * shared, 0.25)
         seen = seen._replace(variance=seen.variance + spread[:, None] * pose.extent**2)
 
-        inside = beam.inside(seen, pose)
-        allowed = inside & ~lookout.neighbours.advance(seen, pose, beam)
-        allowed &= ~lookout.known_others(frame, pose, seen, allowed)
-        allowed |= (recognised := lookout.recognised(frame, pose, seen, inside[0]))
+        allowed, darted = identity.allowed(frame, pose, seen, self._lookout.poor_frames > 0)
         if self._barred is not None:
             allowed &= self._shared(frame, seen, self._barred) < 1 / math.e
-        known = recognised & lookout.may_have_darted(frame, seen)
-        choices = beam.advance(pose, seen, np.where(allowed, evidence, -np.inf), found is None, known)
+        choices = beam.advance(pose, seen, np.where(allowed, evidence, -np.inf), found is None, darted)
 
         if (taken := int(choices.taken[0])) >= 0:
             self._crowding = crowding[taken]
+            self._take(frame, seen, taken, shared[taken], before.angle)
+        state = likelihood.likeness, likelihood.outlined, likelihood.faded
+        return Step(seen, against_noise, choices, self._pose, *state)
+
+    def _take(self, frame: int, seen: Observations, index: int, shared: float, last_angle: float) -> None:
+        """Learn from the observation that the best hypothesis has taken."""
+        likelihood, match = self._likelihood, seen.match[index]
+        if self._learns:
             is_spot = not self.target.resolved
-            alone = (1 - shared[taken]) / (1 + is_spot * (self._crowding / P.CROWDING[2]) ** 2)
-            self._pose = (
-                likelihood.learn(frame, pose, seen, taken, alone)
-                if self._learns
-                else pose.at(seen.place[taken])
-            )
-            beam.recentre(self._pose.centre)
-            turn = least_turn(self._pose.angle - before.angle)
-            # A turn that matches poorly is a guess, and carrying it on would spin the window off the object.
-            borne_out = max(likelihood.outlined, ramp(seen.match[taken], P.GOOD_MATCH, 1))
-            self._spin += P.QUICK_RATE * (borne_out * min(max(turn, -0.3), 0.3) - 1.5 * self._spin)
-            lookout.learn(frame, self._pose, seen, taken)
-            beam.widen(self._pose, likelihood.trust(seen.match[taken]))
-        return Step(
-            seen,
-            against_noise,
-            choices,
-            self._pose,
-            likelihood.likeness,
-            likelihood.outlined,
-            likelihood.faded,
-        )
+            alone = (1 - shared) / (1 + is_spot * (self._crowding / P.CROWDING[2]) ** 2)
+            self._pose = likelihood.learn(frame, self._pose, seen, index, alone)
+        else:
+            self._pose = self._pose.at(seen.place[index])
+        self._beam.recentre(self._pose.centre)
+        turn = least_turn(self._pose.angle - last_angle)
+        # A turn that matches poorly is a guess, and carrying it on would spin the window off the object.
+        borne_out = max(likelihood.outlined, ramp(match, P.GOOD_MATCH, 1))
+        self._spin += P.QUICK_RATE * (borne_out * min(max(turn, -0.3), 0.3) - 1.5 * self._spin)
+        self._identity.learn(frame, self._pose, seen, index)
+        self._beam.widen(self._pose, likelihood.trust(match))
 
     def _shared(self, frame: int, seen: Observations, claims: np.ndarray | None) -> np.ndarray:
         """How far one of the `claims` lies on each observation, from 0 to 1; 1/e at a radius."""
