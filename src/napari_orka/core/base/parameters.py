@@ -132,6 +132,12 @@ the amount that halves learning. Chosen on crossing spots."""
 UNCHANGED = 0.9
 """A similarity. A window that is this like the last key frame's is only shifted, not judged anew. Chosen."""
 
+REPEAT = (0.998, 8)
+"""A similarity, and frames. A fast object's window that stays so alike, for up to so long, is a repeated frame.
+
+Chosen: H.264 changes a repeat by less, and a move by a tenth of a spot's σ changes the window by more.
+"""
+
 STEADY = 0.02
 """A share of its size. If an object grows or swings by more, the next frame is a key frame too. Chosen."""
 

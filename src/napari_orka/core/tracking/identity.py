@@ -43,7 +43,7 @@ class Identity:
         if not is_missed:
             return allowed, np.zeros(len(seen.match), bool)
         recognised = self._recognised(frame, pose, seen, inside[0])
-        return allowed | recognised, recognised & self._may_have_darted(frame, seen)
+        return allowed | recognised, recognised & self._may_have_darted(seen)
 
     def least_match(self, pose: Pose) -> float:
         """What a place beyond the gates must reach.
@@ -128,9 +128,9 @@ class Identity:
             self.neighbours.note_rival(rival)
         return found
 
-    def _may_have_darted(self, frame: int, seen: Observations) -> np.ndarray:
+    def _may_have_darted(self, seen: Observations) -> np.ndarray:
         """Per observation: the object was surely seen on the last frame, and nothing has matched like it."""
-        is_free = self._target.textured and not self._beam.is_strict and abs(frame - self._sure_frame) == 1
+        is_free = self._target.textured and not self._beam.is_strict and self.since_sure < 1.5
         return np.asarray(is_free & (self.neighbours.best_rival < P.LOOK_ALIKE * seen.match))
 
     def _double(self, frame: int, pose: Pose, reach: np.ndarray) -> float:

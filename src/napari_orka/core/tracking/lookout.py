@@ -112,7 +112,7 @@ class Lookout:
 
     def _far_and_wide(self, frame: int, pose: Pose) -> Observations:
         target, beam, identity = self._target, self._beam, self._identity
-        is_blind = abs(frame - target.frame) <= 2 or beam.missed[0] > 3
+        is_blind = beam.step < 2 or beam.missed[0] > 3
         reach = target.wide_reach(pose, 2 if is_blind else 1)
         # Among look-alikes it must be within reach; but before its first step, the gate is only a guess.
         if identity.neighbours.rival > P.GOOD_MATCH and (beam.step or not target.textured):

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..base import parameters as P
 from ..image.filters import ramp
+from ..models.key_frame import KeyFrame
 from ..models.likelihood import Likelihood
 from ..models.observations import Observations
 from ..models.pose import Pose, least_turn
@@ -36,6 +37,10 @@ class Step(NamedTuple):
     @property
     def is_seen(self) -> bool:
         return bool(self.choices.taken[0] >= 0)
+
+    def repeated(self, count: int) -> Step:
+        """The best `count` hypotheses each do the same once more."""
+        return self._replace(choices=Choices(np.arange(count), *(one[:count] for one in self.choices[1:])))
 
     def far_from(self, row: int) -> np.ndarray:
         """Which observations are more than a radius from the one that a hypothesis took."""
@@ -69,6 +74,9 @@ class Search:
         self._key: Step | None = None
         """The last key frame, while it leaves no doubt about the object."""
         self._since_key, self._learns = 0, True
+        self._last: Step | None = None
+        self._fast_frame: int | None = target.frame
+        """The last frame that was no repeat, unless the object is known to have been slow or unseen there."""
 
     def copy(self, learns: bool = True) -> Search:
         shared = self.target, self._gaps, self._claims, self._barred
@@ -89,6 +97,25 @@ class Search:
         return self._likelihood.around(frame, self._pose.at(place))
 
     def advance(self, frame: int, direction: int) -> Step:
+        if self._is_repeat(frame):
+            # The click has no step to repeat, so a copy makes one.
+            step = self._last or self.copy(learns=False)._stepped(frame, direction)
+            return step.repeated(len(self._beam.score))
+        place = self._pose.centre
+        self._last = step = self._stepped(frame, direction)
+        is_fast = step.is_seen and step.pose.in_radii(step.pose.centre - place) > P.GLANCE
+        self._fast_frame = frame if is_fast else None
+        return step
+
+    def _is_repeat(self, frame: int) -> bool:
+        """Whether a fast object seems to stop dead, as where a video repeats frames to keep up its rate."""
+        target, last = self.target, self._fast_frame
+        if last is None or abs(frame - last) > P.REPEAT[1]:
+            return False
+        window = KeyFrame(target, target.crop(last, self._pose, target.half), target.background is not None)
+        return window.best_match(frame, self._pose, 0) > P.REPEAT[0]
+
+    def _stepped(self, frame: int, direction: int) -> Step:
         gap = float(self._gaps[frame - (direction > 0)])
         self._beam.predict(gap, self._pose)
         self._identity.since_sure += gap
@@ -113,8 +140,7 @@ class Search:
             return None
         self._pose = self._pose.at(place)
         self._identity.unchanged(frame, self._pose)
-        choices = Choices(np.zeros(1, int), *(column[:1] for column in key.choices[1:]))
-        return key._replace(choices=choices, pose=self._pose)
+        return key.repeated(1)._replace(pose=self._pose)
 
     def _leaves_no_doubt(self, step: Step) -> bool:
         taken = step.choices.taken[0]
