@@ -67,6 +67,28 @@ def test_a_ball_that_darts_off_over_a_patchy_ground_is_not_left_for_the_ground(s
     assert_follows(found, path, 2.0, worst=3)
 
 
+@SEVERAL_SEEDS
+@pytest.mark.parametrize("radius", [4, 9])
+@pytest.mark.parametrize(("rate", "clicked"), [(1.2, 3), (2.5, 0), (2.5, 11), (4, 9)])
+def test_a_throw_is_followed_through_repeated_frames(rate, clicked, radius, seed):
+    times = np.arange(9)
+    throw = np.c_[170 - 66 * times + 8 * times**2, 20 + 35 * times]
+    other = line(9, (175, 160), (172, 170))
+    data = noisy(30 + 150 * (disc(FIELD, throw, radius) + disc(FIELD, other, radius)), 2, seed)
+    shown = (np.arange(int(9 * rate)) / rate).astype(int)
+    compressed = noisy(data[shown], 0.5, seed + 3)
+    assert_follows(track(compressed, seeds=[click(throw[shown], clicked)]).objects[0], throw[shown], 0.3)
+
+
+@pytest.mark.parametrize("radius", [3, 9])
+def test_an_object_without_noise_may_rest_for_long_between_two_dashes(radius):
+    across = np.r_[np.full(20, 30), 30 + 12 * np.arange(1, 9), np.full(20, 126), 126 - 12 * np.arange(1, 7)]
+    path = np.c_[np.full(len(across), 40), across]
+    (found,) = track(30 + 150 * disc((80, 160), path, radius), seeds=[click(path, 0)]).objects
+    assert found.confidence.min() > 0.9
+    assert_follows(found, path, 0.1)
+
+
 def test_poor_matches_along_the_border_are_not_an_object_that_leaves():
     pose = Pose(np.array([40.0, 100.0]), np.full(2, 10.0))
 

@@ -51,6 +51,13 @@ def test_a_ball_that_rests_on_a_large_table_is_outlined_alone(seed):
     assert found.radius == pytest.approx((7, 7), rel=0.2)
 
 
+def test_a_large_plain_disc_that_hardly_moves_is_still_the_object(seed):
+    path = sway(COUNT, MIDDLE[0], (0.4, 0.4), period=12)
+    (found,) = track(noisy(20 + 130 * disc(FIELD, path, 80), 2, seed), seeds=[click(path, 6)]).objects
+    assert found.radius == pytest.approx((80, 80), rel=0.1)
+    assert np.std(found.positions - path, axis=0).max() < 0.1
+
+
 def test_a_nucleolus_in_a_resting_nucleus_still_means_the_nucleus(seed):
     place = MIDDLE + 6
     data = 20 + 80 * disc(FIELD, MIDDLE, 26) - 55 * disc(FIELD, place, 5)

@@ -36,6 +36,18 @@ def test_the_size_is_that_of_the_rim_and_not_a_share_of_the_frame(radius, seed):
     assert_follows(result.objects[0], path, radius / 20, worst=radius / 12)
 
 
+@pytest.mark.parametrize("kind", ["square", "round"])
+def test_a_picture_in_a_black_border_is_not_taken_for_the_cell(kind, seed):
+    shape, path = (300, 310), sway(10, (150, 150), (8, 10))
+    distance = beyond(shape, path, 24)
+    rim = 20 * distance * np.exp(-(distance**2) / 6)
+    grains = 7 * np.where(distance < 0, weave(shape, path, (5, 12), seed), mottle(shape, 1.5, seed))
+    away = np.linalg.norm(offsets(shape, np.array([[150, 155]])), np.inf if kind == "square" else 2, axis=0)
+    result = track(noisy(120 + rim + grains, 2, seed) * (away < 95), seeds=[click(path, 4)])
+    assert least_overlap(result, distance < 0) > 0.75
+    assert_follows(result.objects[0], path, 1.2)
+
+
 def test_a_click_in_a_colony_means_one_cell(seed):
     shape, path = (260, 280), sway(8, (130, 140), (4, 6))
     places = [(26 * row, 30 * column + 15 * row) for row in range(-2, 3) for column in range(-2, 3)]

@@ -133,7 +133,7 @@ UNCHANGED = 0.9
 """A similarity. A window that is this like the last key frame's is only shifted, not judged anew. Chosen."""
 
 REPEAT = (0.998, 8)
-"""A similarity, and frames. A fast object's window that stays so alike, for up to so long, is a repeated frame.
+"""A similarity, and frames. A frame is a repeat if a fast object's window stays so alike, for up to so long.
 
 Chosen: H.264 changes a repeat by less, and a move by a tenth of a spot's σ changes the window by more.
 """
@@ -366,6 +366,9 @@ PLAIN_FIRST = 2.0
 GROUND_RATIO = (2.0, 12.0)
 """Ratios of sizes. From the first, a still outline is the ground of a region that moves in it; from the
 second, a plain one is in any case. Chosen: a nucleus has at most ten times the radius of a nucleolus."""
+
+FIELD_OF_VIEW = (2.0, 0.99)
+"""Usual radii, and a correlation. An outline so large and so still is the edge of the picture. Chosen."""
 
 FRAME_SHARE = 0.11
 """Of the frame's size: the radius of a clicked thing that has neither a region nor a rim. Chosen."""

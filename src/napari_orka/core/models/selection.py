@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..base import parameters as P
@@ -10,7 +12,7 @@ from ..image.background import Background
 from ..image.reader import SAMPLE_FRAMES, Reader, spread_frames
 from .grid import Grid
 from .pose import Pose
-from .region import Region, grown, likeliest, regions
+from .region import Region, grown, likeliest, regions, usual_radius
 from .rim import Rim, rims
 
 
@@ -19,6 +21,7 @@ def selected(
 ) -> Region | Rim | None:
     """In the data less `background`. `aspect` is the shape in pixels of a round object."""
     options = regions(reader, background, frame, click, aspect)
+    options = [one for one in options if not _is_field_of_view(reader, frame, one)]
     region = likeliest(options)
     if background is not None:  # a still ground is then gone, and rims are drawn in the plain data
         return region
@@ -52,6 +55,15 @@ def _fills(region: Region, box: Pose) -> bool:
     if region.is_on_plain_ground:
         return bool(pose.radius.max() > 0.6 * box.radius.max() and shares.max() > 0.6)
     return bool(region.closed > P.CLOSED[1] - 0.05 and shares.min() > 0.8 and shares.max() < 1.25)
+
+
+def _is_field_of_view(reader: Reader, frame: int, region: Region) -> bool:
+    """As a picture is in its black border: very large, with things in it, and a rim that never moves."""
+    (size, least), pose = P.FIELD_OF_VIEW, region.pose
+    noise = math.prod(Grid.about(pose, P.OUTLINE_SAMPLES[reader.ndim - 1]).spacing) ** -0.5
+    if pose.size < size * usual_radius(reader.shape) or region.inside < P.STRUCTURE * noise:
+        return False
+    return bool(np.median(_unchanged(reader, frame, pose, 0.8)) > least)
 
 
 def _is_ground(reader: Reader, frame: int, whole: Pose, part: Region) -> bool:

@@ -130,8 +130,9 @@ class Identity:
 
     def _may_have_darted(self, seen: Observations) -> np.ndarray:
         """Per observation: the object was surely seen on the last frame, and nothing has matched like it."""
-        is_free = self._target.textured and not self._beam.is_strict and self.since_sure < 1.5
-        return np.asarray(is_free & (self.neighbours.best_rival < P.LOOK_ALIKE * seen.match))
+        is_free = not self._beam.is_strict and self.since_sure < 1.5
+        is_clear = self._target.textured | (seen.snr > P.CLEAR_SNR)
+        return np.asarray(is_free & is_clear & (self.neighbours.best_rival < P.LOOK_ALIKE * seen.match))
 
     def _double(self, frame: int, pose: Pose, reach: np.ndarray) -> float:
         """The best match of anything else near `pose` on the last sure frame that may have come here."""

@@ -97,7 +97,7 @@ class Search:
         return self._likelihood.around(frame, self._pose.at(place))
 
     def advance(self, frame: int, direction: int) -> Step:
-        if self._is_repeat(frame):
+        if self._is_repeat(frame, direction):
             # The click has no step to repeat, so a copy makes one.
             step = self._last or self.copy(learns=False)._stepped(frame, direction)
             return step.repeated(len(self._beam.score))
@@ -107,13 +107,18 @@ class Search:
         self._fast_frame = frame if is_fast else None
         return step
 
-    def _is_repeat(self, frame: int) -> bool:
+    def _is_repeat(self, frame: int, direction: int) -> bool:
         """Whether a fast object seems to stop dead, as where a video repeats frames to keep up its rate."""
-        target, last = self.target, self._fast_frame
+        target, last, count = self.target, self._fast_frame, self.target.reader.count
         if last is None or abs(frame - last) > P.REPEAT[1]:
             return False
         window = KeyFrame(target, target.crop(last, self._pose, target.half), target.background is not None)
-        return window.best_match(frame, self._pose, 0) > P.REPEAT[0]
+        ahead = (one for one in range(frame, frame + direction * P.REPEAT[1], direction) if 0 <= one < count)
+        matches = (window.best_match(one, self._pose, 0) for one in ahead)
+        if next(matches) < P.REPEAT[0]:
+            return False
+        # At the click it may just be slow. Then its first change is a small one.
+        return self._last is not None or next((one for one in matches if one < P.REPEAT[0]), 1) < P.UNCHANGED
 
     def _stepped(self, frame: int, direction: int) -> Step:
         gap = float(self._gaps[frame - (direction > 0)])
