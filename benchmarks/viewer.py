@@ -70,30 +70,33 @@ def first_click(scene: str) -> Figures:
 
 
 def stepping(objects: int) -> Figures:
-    """One step of the slider and its drawing; `bare` is the same before anything was tracked."""
+    """The mean step of the slider with its drawing; `bare` is the same in a window with the image alone.
+
+    The two take turns at the whole movie, since the machine's speed drifts.
+    """
     from qtpy.QtWidgets import QApplication
     from scaling import movies
 
     from napari_orka.plugin.warmup import warm_up
 
-    viewer = _viewer(np.asarray(movies(50, objects)[0]))
-
-    def step() -> float:
-        times = []
-        for frame in range(50):
-            started = time.process_time()
-            viewer.dims.set_current_step(0, frame)
-            QApplication.processEvents()
-            times.append(time.process_time() - started)
-        return float(np.median(times))
-
-    bare, widget = step(), _widget(viewer)
+    data = np.asarray(movies(50, objects)[0])
+    bare, viewer = _viewer(data), _viewer(data)
+    widget = _widget(viewer)
     widget.controls.track_all.click()
     _settle(widget)
     warm_up().join()
     assert len(widget.session.outcome.result.objects) >= objects
     assert all(layer.visible for layer in viewer.layers)
-    return {"seconds": step(), "bare": bare}
+
+    def step(one: Any) -> float:
+        started = time.process_time()
+        for frame in range(len(data)):
+            one.dims.set_current_step(0, frame)
+            QApplication.processEvents()
+        return (time.process_time() - started) / len(data)
+
+    _, *times = ([step(viewer), step(bare)] for _ in range(5))
+    return dict(zip(("seconds", "bare"), np.mean(times, axis=0).tolist(), strict=True))
 
 
 def _colony(tracks: int, frames: int) -> tuple[np.ndarray, np.ndarray]:

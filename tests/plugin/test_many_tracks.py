@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from napari import layers
+from napari.components import ViewerModel
 
 from napari_orka import analysis, track_all
 from napari_orka.core import synthetic
@@ -43,6 +44,47 @@ def test_divisions_are_drawn_as_napari_draws_them_also_for_new_data(colony):
             layer.data, layer.graph = rows, graph
         assert len(ours._view_graph) == 2 * len(graph) > 0
         np.testing.assert_array_equal(ours._view_graph, theirs._view_graph)
+
+
+def wandering(tracks=300, frames=40):
+    """As a Tracks layer's data, with gaps."""
+    rng = np.random.default_rng(0)
+    places = (
+        rng.uniform(0, 300, (tracks, 1, 2)) + rng.normal(0, 2, (tracks, frames, 2)).cumsum(axis=1)
+    ).reshape(-1, 2)
+    rows = np.c_[np.indices((tracks, frames)).reshape(2, -1).T, places]
+    return rows[rng.random(len(rows)) < 0.8]
+
+
+@pytest.mark.parametrize(("tail", "head"), [(15, 0), (2, 0), (5, 3)])
+def test_only_the_steps_within_the_trail_are_drawn(tail, head):
+    viewer, drawn = ViewerModel(), []
+    layer = viewer.add_tracks(wandering())
+    whole, times = layer.track_connex, layer.track_times
+    speed_up(layer)
+    layer.events.rebuild_tracks.connect(lambda: drawn.append(layer.track_connex))
+    viewer.dims.set_point(0, 9)
+    layer.tail_length, layer.head_length = tail, head
+    for frame in (9, 0, 20, 21, 22, 23, 24, 39):
+        viewer.dims.set_point(0, frame)
+        shown = (times > frame - tail) & (times <= frame + head)
+        assert drawn[-1][whole & (shown | np.roll(shown, -1))].all()
+        assert drawn[-1].sum() <= 300 * (tail + head + 4)
+        assert not drawn[-1][~whole].any()
+    viewer.dims.ndisplay = 3  # time is then an axis of the picture
+    np.testing.assert_array_equal(drawn[-1], whole)
+
+
+def test_the_extent_is_kept_between_frames_and_follows_the_data_and_scale():
+    viewer = ViewerModel()
+    ours = viewer.add_tracks(wandering())
+    speed_up(ours)
+    before = ours.extent
+    viewer.dims.set_point(0, 3)
+    assert ours.extent is before
+    ours.data, ours.scale = wandering(20, 9), (1, 2, 3)
+    expected = layers.Tracks(wandering(20, 9), scale=(1, 2, 3)).extent.world
+    np.testing.assert_array_equal(viewer.layers.extent.world, expected)
 
 
 def test_the_summary_of_all_objects_has_each_objects_own_means(colony):

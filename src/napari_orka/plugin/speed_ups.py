@@ -14,13 +14,19 @@ from napari.layers import Labels, Layer, Tracks
 
 _THICKEST = 3
 """Of the contours that are drawn here. The work grows with its square."""
+_MANY_ROWS = 5000
+"""Fewer are drawn sooner than they are sorted out."""
+_FRAMES_AT_ONCE = 4
 
 
 def speed_up(layer: Layer) -> None:
     if isinstance(layer, Tracks):
         _index_tracks(getattr(layer, "_manager", None))
         _keep_thumbnail(layer)
+        _keep_extent(layer)
+        _draw_trails_only(layer)
     elif isinstance(layer, Labels):
+        _keep_extent(layer)
         _compare_neighbours(layer)
 
 
@@ -46,6 +52,52 @@ def _keep_thumbnail(layer: Any) -> None:
             drawn = layer.data
 
     layer._update_thumbnail = update
+
+
+def _keep_extent(layer: Any) -> None:
+    """napari measures it anew on each frame, from all rows, though it does not depend on the frame."""
+
+    def slice_dims(*arguments: Any, **options: Any) -> None:
+        layer._clear_extent = lambda: None
+        try:
+            type(layer)._slice_dims(layer, *arguments, **options)
+        finally:
+            vars(layer).pop("_clear_extent", None)
+
+    layer._slice_dims = slice_dims
+
+
+def _draw_trails_only(layer: Any) -> None:
+    """napari draws every step of every track on each frame, and makes most of them transparent."""
+    manager = getattr(layer, "_manager", None)
+    if not isinstance(getattr(type(manager), "track_connex", None), property):
+        return
+
+    def span() -> tuple[float, float] | None:
+        """The frames to draw, if not all. It is wider than the trails, so that it serves several frames."""
+        if len(layer.data) < _MANY_ROWS or not layer.use_fade:
+            return None
+        first = layer.current_time // _FRAMES_AT_ONCE * _FRAMES_AT_ONCE
+        return first - layer.tail_length, first + _FRAMES_AT_ONCE + layer.head_length
+
+    drawn = None
+
+    class Trails(type(manager)):  # type: ignore[misc]
+        @property
+        def track_connex(self) -> Any:
+            nonlocal drawn
+            joined, times, drawn = super().track_connex, self.track_times, span()
+            if joined is None or drawn is None:
+                return joined
+            return joined & (np.roll(times, -1) > drawn[0]) & (times < drawn[1])
+
+    def redraw() -> None:
+        if span() != drawn:
+            layer.events.rebuild_tracks()
+
+    manager.__class__ = Trails
+    for event in (layer.events.set_data, layer.events.tail_length, layer.events.head_length):
+        event.connect(redraw)
 
 
 def _compare_neighbours(layer: Any) -> None:
