@@ -18,48 +18,62 @@ from .tracklet import Tracklet
 
 def follow(start: Search, stop: int, reporter: Reporter) -> Tracklet:
     """The best path from the click up to and including the frame `stop`; other frames stay unseen."""
-    target, every = start.target, P.CHECKPOINT[0]
+    target = start.target
     direction = 1 if stop >= target.frame else -1
-    frames = range(target.frame + direction, stop + direction, direction)
-    steps: list[Step] = []
-    # A copy, so that the other direction starts from the click's appearance too.
-    search, checkpoint, stranded = start.copy(), _Checkpoint(start, 0), np.zeros(len(frames), bool)
-    first_rigid: float | None = None
-    free = 0  # the last check at which the window was not yet turning into background
-    for done, frame in enumerate(frames, start=1):
-        steps.append(step := search.advance(frame, direction))
+    leg = _Leg(start, range(target.frame + direction, stop + direction, direction))
+    for done, frame in enumerate(leg.frames, start=1):
+        leg.steps.append(step := leg.search.advance(frame, direction))
         point = (frame, *step.pose.centre.tolist()) if step.is_seen else None
-        reporter.report(share := done / len(frames), point=point)
-        if not target.textured or (done % every and done < len(frames)):
-            continue
-        faded = step.faded  # how far the window has turned into background since the click
-        if (rigid := _last_rigidity(target, frames, steps)) is not None:
-            first_rigid = rigid if first_rigid is None else first_rigid
-            faded = max(faded, rigid - first_rigid)
+        reporter.report(share := done / len(leg.frames), point=point)
+        if target.textured and (not done % P.CHECKPOINT[0] or frame == stop):
+            leg.check(reporter.part(share, share))
+    return _best_path(target, leg.frames, leg.steps, leg.stranded)
+
+
+class _Leg:
+    """The steps from a click in one direction, which an earlier model checks now and then."""
+
+    def __init__(self, start: Search, frames: range) -> None:
+        # A copy, so that the other direction starts from the click's appearance too.
+        self.search, self.frames, self._checkpoint = start.copy(), frames, _Checkpoint(start, 0)
+        self.steps: list[Step] = []
+        self.stranded = np.zeros(len(frames), bool)
+        """Per step, whether the window held nothing but background."""
+        self._first_rigidity: float | None = None
+        self._free = 0
+        """The last check at which the window was not yet turning into background."""
+
+    def check(self, reporter: Reporter) -> None:
+        """Take the checkpoint's path if that is better, give up a stranded window, or move the checkpoint."""
+        checkpoint, steps, (every, greatest_age) = self._checkpoint, self.steps, P.CHECKPOINT
+        done, since, faded = len(steps), checkpoint.start, self._faded()
         is_outlined = max(one.outlined for one in steps[-every:]) > 0.5
-        free = done if faded < P.STRANDED / 2 or is_outlined else free
-        match = checkpoint.search.match_of(frame, step, faded)
+        if faded < P.STRANDED / 2 or is_outlined:
+            self._free = done
+        match = checkpoint.search.match_of(self.frames[done - 1], steps[-1], faded)
         if match < P.LOOK_ALIKE:
-            if checkpoint.does_better(frames[:done], step, match, reporter.part(share, share)):
-                search, steps[checkpoint.start :] = checkpoint.search.copy(), checkpoint.steps
-                stranded[checkpoint.start :] = False
+            if checkpoint.does_better(self.frames[:done], steps[-1], match, reporter):
+                self.search, steps[since:] = checkpoint.search.copy(), checkpoint.steps
+                self.stranded[since:] = False
             elif faded > P.STRANDED and not is_outlined:
                 # An object that had come to rest would still look like itself, or have its outline.
-                stranded[max(checkpoint.start + every, free) : done] = True
-                continue
-            elif done - checkpoint.start < P.CHECKPOINT[1] or stranded[checkpoint.start :].any():
-                continue
-        checkpoint = _Checkpoint(search, done)
-    return _best_path(target, frames, steps, stranded)
+                self.stranded[max(since + every, self._free) : done] = True
+                return
+            elif done - since < greatest_age or self.stranded[since:].any():
+                return
+        self._checkpoint = _Checkpoint(self.search, done)
 
-
-def _last_rigidity(target: Target, frames: range, steps: Sequence[Step]) -> float | None:
-    """Since the last check, or the click. None unless the object was seen at both ends."""
-    back = len(steps) - 1 - P.CHECKPOINT[0]
-    if not steps[-1].is_seen or (back >= 0 and not steps[back].is_seen):
-        return None
-    then, pose = (frames[back], steps[back].pose) if back >= 0 else (target.frame, target.pose)
-    return rigidity(target, (then, frames[len(steps) - 1]), pose, steps[-1].pose.centre)
+    def _faded(self) -> float:
+        """How far the window has turned into background since the click, under a still or a moving camera."""
+        target, frames, steps = self.search.target, self.frames, self.steps
+        back = len(steps) - 1 - P.CHECKPOINT[0]
+        if not steps[-1].is_seen or (back >= 0 and not steps[back].is_seen):
+            return steps[-1].faded
+        then, pose = (frames[back], steps[back].pose) if back >= 0 else (target.frame, target.pose)
+        rigid = rigidity(target, (then, frames[len(steps) - 1]), pose, steps[-1].pose.centre)
+        if self._first_rigidity is None:
+            self._first_rigidity = rigid
+        return max(steps[-1].faded, rigid - self._first_rigidity)
 
 
 class _Checkpoint:
