@@ -4,6 +4,7 @@ import dask.array
 import numpy as np
 import pytest
 from lineage_scenes import family, matched, photographed, renamed, renaming, shuffled, spots, walks
+from scenes import blob, line, noisy
 from scipy import ndimage
 
 from napari_orka import InputError, track, track_all
@@ -281,6 +282,18 @@ def test_n_objects_gives_each_nucleus_one_whole_path():
     ]
     assert sorted(under) == [[number] * 4 for number in range(1, 7)]
     assert all(one.visible.all() and not one.seeds for one in result.objects)
+
+
+@seeds
+@pytest.mark.parametrize("fill", [0, np.nan])
+def test_a_wide_margin_does_not_change_which_faint_spots_are_found(fill, seed):
+    places = 16 + 20 * np.argwhere(np.ones((6, 6)))
+    light = sum(blob((132, 132), line(10, place, place + 2), 1.4) for place in places)
+    data = noisy(100 + 7.5 * light, 3, seed)
+    plain = track_all(data)
+    framed = track_all(np.pad(data, ((0, 0), (26, 26), (12, 12)), constant_values=fill))
+    assert len(plain.tracks) > 300
+    assert len(framed.tracks) == pytest.approx(len(plain.tracks), rel=0.04)
 
 
 @seeds

@@ -51,15 +51,16 @@ class SpotFinder:
         resizes: bool,
     ) -> SpotFinder:
         """Starts from `sigma`. With `points`, one per frame, only the spots at them are typical."""
-        finder, read = cls(pictures, sigma.clip(_NARROWEST)), [pictures.read(frame)[0] for frame in frames]
-        roughness = [_roughness(picture) for picture in read]
+        finder = cls(pictures, sigma.clip(_NARROWEST))
+        read, missing = zip(*map(pictures.read, frames), strict=True)
+        roughness = list(map(_roughness, read, missing))
         for done in range(4):
             fits, each = zip(
                 *(finder.fit(*one, 0.5) for one in zip(read, roughness, strict=True)), strict=True
             )
             colours = [
-                _colour(_band(fit.residual, finder.sigma), rough, finder.sigma)
-                for fit, rough in zip(fits, roughness, strict=True)
+                _colour(_band(fit.residual, finder.sigma)[~gaps], rough, finder.sigma)
+                for fit, rough, gaps in zip(fits, roughness, missing, strict=True)
             ]
             finder, ratios = replace(finder, colour=float(np.median(colours))), np.concatenate(each)
             weights = (ratios - P.SPOT_RATIO[1]).clip(0, 10) * are_meant(
@@ -98,7 +99,7 @@ class SpotFinder:
 
     def find(self, frame: int, sensitivity: float) -> Detections:
         picture, missing = self.pictures.read(frame)
-        fit, ratios = self.fit(picture, _roughness(picture), sensitivity)
+        fit, ratios = self.fit(picture, _roughness(picture, missing), sensitivity)
         even = P.SPOT_RATIO[1] * strictness(sensitivity)
         evidence = ((ratios**2 - even**2) / 2).clip(-P.CERTAIN, P.CERTAIN)
         # A clear spot at either end of the recording cannot be asked to last.
@@ -181,7 +182,7 @@ def _band(picture: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     return smooth
 
 
-def _roughness(picture: np.ndarray) -> np.ndarray:
+def _roughness(picture: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """Each block's noise, from second differences, which hold little of the spots; at least the median."""
     if picture.shape[-1] < 3:
         return np.ones((1,) * picture.ndim)
@@ -190,6 +191,8 @@ def _roughness(picture: np.ndarray) -> np.ndarray:
     detail = np.abs(np.diff(picture[rows], 2))
     counts = np.maximum(np.array(detail.shape) // round(_NOISE_BLOCK ** (2 / detail.ndim)), 1)
     sizes = np.array(detail.shape) // counts
+    if missing.any() and (known := ~missing[rows][..., 1:-1]).any():
+        detail[~known] = detail[known].mean()  # what was filled in has no noise
     blocks = detail[*map(slice, counts * sizes)].clip(max=4 * sample_of(detail).mean())
     local = blocks.reshape(np.column_stack([counts, sizes]).ravel())
     for axis in range(1, detail.ndim + 1):
