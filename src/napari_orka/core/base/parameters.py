@@ -115,7 +115,7 @@ FAINTEST = 0.4
 """A share of its usual strength, below which a bright spot counts as gone. Chosen."""
 
 CLEAR_SNR = 8.0
-"""The signal-to-noise ratio from which a wavelet's neighbours count, and a first step may be far. Chosen."""
+"""The signal-to-noise ratio from which a wavelet's neighbours count and a step may leave the gate. Chosen."""
 
 FAINT_ODDS = 15.0
 """Log-odds against noise per frame. Below this the search is repeated with a mean template. Chosen."""
@@ -135,7 +135,7 @@ UNCHANGED = 0.9
 REPEAT = (0.998, 8)
 """A similarity, and frames. A frame is a repeat if a fast object's window stays so alike, for up to so long.
 
-Chosen: H.264 changes a repeat by less, and a move by a tenth of a spot's σ changes the window by more.
+Set: a move by a tenth of a spot's σ changes the window by more, and H.264 mostly by less.
 """
 
 STEADY = 0.02
@@ -199,6 +199,9 @@ GATE_DOUBT = 0.25
 
 It also holds for an object without look-alikes that darts off, and is recognised beyond the gate.
 """
+
+JOLT_SAMPLES = 4
+"""Samples to a radius at which a jolt of the camera is measured. Set: it only has to move the gate."""
 
 MEMORY = 0.99
 """Per frame: what is kept of the largest step, and of the best rival's match. Chosen."""

@@ -13,8 +13,6 @@ from .pose import Pose, aligned_crop
 
 _STEPS = 3
 _TINY = 1e-3
-_SCENE_SAMPLES = 4
-"""To a radius. A jolt is measured only to bring the object back into its gate."""
 
 
 def ground_motion(now: np.ndarray, then: np.ndarray, where: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,7 +39,7 @@ def ground_motion(now: np.ndarray, then: np.ndarray, where: np.ndarray) -> tuple
 
 def camera_shift(reader: Reader, frames: tuple[int, int], pose: Pose) -> np.ndarray:
     """In pixels: how far the scene about `pose` moves between two frames; 0 if it is too plain to tell."""
-    spacing, size = pose.size / _SCENE_SAMPLES, (P.WIDE_REACH[1] * _SCENE_SAMPLES,) * 2
+    spacing, size = pose.size / P.JOLT_SAMPLES, (P.WIDE_REACH[1] * P.JOLT_SAMPLES,) * 2
     now, then = (
         aligned_crop(reader, one, pose.centre, spacing * np.eye(2), size).mean(axis=0) for one in frames
     )
