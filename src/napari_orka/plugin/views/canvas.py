@@ -83,23 +83,18 @@ class Canvas(FigureCanvasQTAgg):
         self.draw_idle()
 
     def set_frame(self, frame: int | None) -> None:
-        before, self._frame = self._cursor(), frame
-        for x in {before} ^ {self._cursor()}:
-            if x is not None:
-                self.update(x - 1, 0, 3, self.height())
-
-    def _cursor(self) -> int | None:
-        """Its place on the screen, if it is shown."""
-        time, axes = self._content.time, self.figure.axes
-        if not (axes and self._content.has_frames) or self._frame is None or self._frame >= len(time):
-            return None
-        x: float = axes[0].transData.transform((time[self._frame], 0))[0]
-        return round(x / float(self.device_pixel_ratio))
+        if frame != self._frame:
+            self._frame = frame
+            self.update()
 
     def paintEvent(self, event: Any) -> None:
         # The cursor is painted over the finished figure, so playing a movie redraws no plot.
         super().paintEvent(event)
-        if (x := self._cursor()) is not None:
+        time = self._content.time
+        if self._content.has_frames and self._frame is not None and self._frame < len(time):
+            x = round(
+                self.figure.axes[0].transData.transform((time[self._frame], 0))[0] / self.device_pixel_ratio
+            )
             painter = QPainter(self)
             painter.setPen(QColor(self._theme.secondary.as_hex()))
             painter.drawLine(x, _TITLE, x, self.height() - _BOTTOM)
