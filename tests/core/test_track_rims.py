@@ -20,6 +20,14 @@ def halo(distance):
     return 60 * np.exp(-(distance**2) / 5)
 
 
+def in_relief(distance, path, seed):
+    """A grainy cell on a grainy ground of the same level."""
+    shape = distance.shape[1:]
+    rim = 20 * distance * np.exp(-(distance**2) / 6)
+    grains = 7 * np.where(distance < 0, weave(shape, path, (5, 12), seed), mottle(shape, 1.5, seed))
+    return noisy(120 + rim + grains, 2, seed)
+
+
 def least_overlap(result, true):
     found = np.asarray(result.labels) == 1
     return ((found & true).sum((1, 2)) / (found | true).sum((1, 2))).min()
@@ -29,9 +37,7 @@ def least_overlap(result, true):
 def test_the_size_is_that_of_the_rim_and_not_a_share_of_the_frame(radius, seed):
     shape, path = (300, 310), sway(10, (150, 150), (8, 10))
     distance = beyond(shape, path, radius)
-    rim = 20 * distance * np.exp(-(distance**2) / 6)
-    grains = 7 * np.where(distance < 0, weave(shape, path, (5, 12), seed), mottle(shape, 1.5, seed))
-    result = track(noisy(120 + rim + grains, 2, seed), seeds=[click(path, 4)])
+    result = track(in_relief(distance, path, seed), seeds=[click(path, 4)])
     assert least_overlap(result, distance < 0) > 0.75
     assert_follows(result.objects[0], path, radius / 20, worst=radius / 12)
 
@@ -40,10 +46,8 @@ def test_the_size_is_that_of_the_rim_and_not_a_share_of_the_frame(radius, seed):
 def test_a_picture_in_a_black_border_is_not_taken_for_the_cell(kind, seed):
     shape, path = (300, 310), sway(10, (150, 150), (8, 10))
     distance = beyond(shape, path, 24)
-    rim = 20 * distance * np.exp(-(distance**2) / 6)
-    grains = 7 * np.where(distance < 0, weave(shape, path, (5, 12), seed), mottle(shape, 1.5, seed))
     away = np.linalg.norm(offsets(shape, np.array([[150, 155]])), np.inf if kind == "square" else 2, axis=0)
-    result = track(noisy(120 + rim + grains, 2, seed) * (away < 95), seeds=[click(path, 4)])
+    result = track(in_relief(distance, path, seed) * (away < 95), seeds=[click(path, 4)])
     assert least_overlap(result, distance < 0) > 0.75
     assert_follows(result.objects[0], path, 1.2)
 
@@ -74,7 +78,5 @@ def test_a_cell_that_has_only_a_rim_is_outlined_along_it(radius, seed):
     shape, path = (230, 240), sway(12, (115, 120), (8, 10))
     y, x = offsets(shape, path)
     distance = np.hypot(y, x) - 26 - 7 * np.cos(2 * np.arctan2(y, x) + 1) - 3 * np.sin(3 * np.arctan2(y, x))
-    rim = 20 * distance * np.exp(-(distance**2) / 6)
-    grains = 7 * np.where(distance < 0, weave(shape, path, (5, 12), seed), mottle(shape, 1.5, seed))
-    result = track(noisy(120 + rim + grains, 2, seed), seeds=[click(path, 4)], radius=radius)
+    result = track(in_relief(distance, path, seed), seeds=[click(path, 4)], radius=radius)
     assert least_overlap(result, distance < 0) > 0.8

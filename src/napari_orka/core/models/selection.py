@@ -60,10 +60,11 @@ def _fills(region: Region, box: Pose) -> bool:
 def _is_field_of_view(reader: Reader, frame: int, region: Region) -> bool:
     """As a picture is in its black border: very large, with things in it, and a rim that never moves."""
     (size, least), pose = P.FIELD_OF_VIEW, region.pose
-    noise = math.prod(Grid.about(pose, P.OUTLINE_SAMPLES[reader.ndim - 1]).spacing) ** -0.5
-    if pose.size < size * usual_radius(reader.shape) or region.inside < P.STRUCTURE * noise:
+    if pose.size < size * usual_radius(reader.shape):
         return False
-    return bool(np.median(_unchanged(reader, frame, pose, 0.8)) > least)
+    noise = math.prod(Grid.about(pose, P.OUTLINE_SAMPLES[reader.ndim - 1]).spacing) ** -0.5
+    has_things = region.inside >= P.STRUCTURE * noise
+    return bool(has_things and np.median(_unchanged(reader, frame, pose, 0.8)) > least)
 
 
 def _is_ground(reader: Reader, frame: int, whole: Pose, part: Region) -> bool:

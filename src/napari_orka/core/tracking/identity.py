@@ -23,7 +23,7 @@ class Identity:
         self.sure_pose, self._sure_frame, self._sure_place = target.pose, target.frame, target.pose.centre
         self.since_sure = 0.0
         """In typical gaps."""
-        self.good_frames = P.SURE_FRAMES
+        self._good_frames = P.SURE_FRAMES
         """How many in a row have had no poor match."""
         self.outlined = 0.0
         """How far the sure poses have lately come from a closed outline, from 0 to 1."""
@@ -42,6 +42,7 @@ class Identity:
         allowed &= ~self._known_others(frame, pose, seen, allowed)
         if not is_missed:
             return allowed, np.zeros(len(seen.match), bool)
+        self._good_frames = 0
         recognised = self._recognised(frame, pose, seen, inside[0])
         return allowed | recognised, recognised & self._may_have_darted(seen)
 
@@ -61,12 +62,12 @@ class Identity:
 
     def learn(self, frame: int, pose: Pose, seen: Observations, index: int) -> None:
         """The best hypothesis has taken an observation, where the object has `pose`."""
-        self.good_frames += 1
+        self._good_frames += 1
         if seen.match[index] > P.FAIR_MATCH:
             self._pace.note(frame, pose)
         if self._likelihood.outlined > 0.5:
             self._last_outline = {frame: pose}
-        if seen.match[index] > P.GOOD_MATCH and self.good_frames > P.SURE_FRAMES:
+        if seen.match[index] > P.GOOD_MATCH and self._good_frames > P.SURE_FRAMES:
             self._note_sure(frame, pose, seen.place[index])
             self.outlined += P.QUICK_RATE * (self._likelihood.outlined - self.outlined)
             apart = pose.in_radii(seen.place - seen.place[index]) > P.APART
@@ -75,8 +76,8 @@ class Identity:
     def unchanged(self, frame: int, pose: Pose) -> None:
         """The object has only moved since a frame where it matched well."""
         self._pace.note(frame, pose)
-        self.good_frames += 1
-        if self.good_frames > P.SURE_FRAMES:
+        self._good_frames += 1
+        if self._good_frames > P.SURE_FRAMES:
             self._note_sure(frame, pose, pose.centre)
 
     def shift(self, offset: np.ndarray) -> None:

@@ -55,7 +55,7 @@ class Lookout:
         if best >= (P.PROBATION[0] if on_probation else P.GOOD_MATCH):
             self.poor_frames = 0
             return False
-        self.poor_frames, self._identity.good_frames = self.poor_frames + 1, 0
+        self.poor_frames += 1
         return self.poor_frames <= _EVERY or not self.poor_frames % _EVERY
 
     def _within(self, frame: int, pose: Pose, loss: float = 0.0) -> tuple[float, Observations | None]:
