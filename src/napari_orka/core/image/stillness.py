@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from .background import Occupant, blank_out
 from .filters import blur, finite_median
@@ -13,6 +14,7 @@ from .view import View
 
 _FRAMES = 13
 _MOST_PLACES = 12
+_TREND_FRAMES = 9
 
 
 class Structure(NamedTuple):
@@ -45,7 +47,7 @@ def standing_structure(reader: Reader, occupant: Occupant, frame: int, reach: fl
         centre = np.rint(places[index]).astype(int)
         stack = view.around(frames, centre, half)
         blank_out(occupant, stack, view.level, frames, centre - half)
-        both = _detail(stack, radius)
+        both = _evenly_lit(_detail(stack, radius), int(np.abs(frames - frame).argmin()))
         detail, still = both[::2], finite_median(both[::2])
         known = np.count_nonzero(~np.isnan(detail), axis=0) > len(detail) // 2
         changes = (
@@ -66,3 +68,13 @@ def _detail(stack: np.ndarray, radius: np.ndarray) -> np.ndarray:
     detail = blur(stack, radius / 4) - blur(stack, radius)
     detail[np.isnan(stack)] = np.nan
     return detail
+
+
+def _evenly_lit(stack: np.ndarray, like: int) -> np.ndarray:
+    """Each frame with the contrast of the one at `like`, since structure that bleaches still stands."""
+    contrast = np.nan_to_num(finite_median(np.abs(stack).reshape(len(stack), -1).T))
+    # Only the trend counts: the contrast of one window also varies with noise and with what passes.
+    contrast = ndimage.median_filter(contrast, _TREND_FRAMES, mode="nearest")
+    is_known = (contrast > 0) & (contrast[like] > 0)
+    gains = np.divide(contrast[like], contrast, out=np.ones_like(contrast), where=is_known)
+    return np.asarray(stack * gains.reshape(-1, *(1,) * (stack.ndim - 1)))
