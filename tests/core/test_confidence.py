@@ -36,3 +36,12 @@ def test_look_alikes_on_the_way_still_count_when_they_have_gone(path):
     alone = confidence(path, [0])
     path.rival[5:30] = 1
     assert (1 - confidence(path, [0]) > 1.5 * (1 - alone))[30:].all()
+
+
+def test_a_tie_with_a_look_alike_counts_more_for_a_spot_unless_that_is_faint(path):
+    path.margin[30], path.rival[30] = 0, 1
+    plain, spot = confidence(path, [20]), confidence(path, [20], is_spot=True)
+    assert spot[:30] == pytest.approx(plain[:30])
+    assert (1 - spot[30:] > 3 * (1 - plain[30:])).all()
+    path.odds[:] = 8
+    assert confidence(path, [20], is_spot=True) == pytest.approx(confidence(path, [20]))

@@ -127,6 +127,18 @@ CROWDING = (3.0, 0.75, 0.1)
 """For a spot's excess misfit: the variance it adds in squared radii, the share that lingers per frame, and
 the amount that halves learning. Chosen on crossing spots."""
 
+PAIR_APART = (2.0, 4.0)
+"""A spot's σ. Two spots are fitted together from when they are seen between these distances.
+
+Derived: two like spots make one peak within the first, and lie in each other's window within the second.
+"""
+
+PAIR_HEIGHTS = (0.3, 1.3)
+"""Usual heights of a spot: how much those of a pair deviate, and their least sum. Chosen."""
+
+ALONE = 0.95
+"""A match. A spot that reaches it is not tried as a pair. Chosen: trying all only takes longer."""
+
 # The search
 
 UNCHANGED = 0.9
@@ -416,6 +428,9 @@ CONFIDENCE = (3.12, 1.4, 1.45, -0.9, -2.05)
 Fitted, as the mean over two sets of clicks. The constant is then lowered by 0.15: new recordings hold more
 mistakes than those of the fit.
 """
+
+CLOSE_CALL = 2.0
+"""Log-odds that a spot loses by a tie with a look-alike. Chosen by the log loss in generated crowds."""
 
 VISIBLE = 0.3
 """A confidence. From it, an object is called visible. Set: a doubtful place is more use than none."""

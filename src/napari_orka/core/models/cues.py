@@ -32,9 +32,21 @@ class BrightnessCue:
             Template(one, target.radius, target.window, variance, frames, not target.textured)
             for one in self._split(middle(patches, target.half))
         ]
+        self._first_light = self._lights()[0]
+        self.moving = self._moving()
+        """How far the object is absent from the static background, from 0 to 1."""
         self._frames, self._noise = 1, self._noise_response()
         self._sums: list[np.ndarray] = []
         self._best = np.zeros(0, int)
+
+    @property
+    def template(self) -> np.ndarray:
+        """Less the static background, unless the object is part of that."""
+        return self._templates[int(self.moving > 0.5)].values
+
+    def own_part(self, crop: Crop) -> np.ndarray:
+        """The cells that go with `template`."""
+        return crop.cells[-self._channels :] if self.moving > 0.5 else crop.cells[: self._channels]
 
     @property
     def strength(self) -> float:
@@ -108,24 +120,33 @@ class BrightnessCue:
             self._templates, self._split(middle(crop.cells, self._target.half)), strict=True
         ):
             one.learn(np.ascontiguousarray(patch), self._rate, trust)
-        self._frames += 1
+        self._frames, self.moving = self._frames + 1, self._moving()
         if self._frames.bit_count() == 1:  # the template changes ever more slowly
             self._noise = self._noise_response()
 
     def _noise_response(self) -> float:
-        target, template = self._target, self._templates[int(self.moving > 0.5)]
-        return 1e-6 if target.resolved else target.noise.response(template.values, target.window)
+        target = self._target
+        return 1e-6 if target.resolved else target.noise.response(self.template, target.window)
 
     @property
     def _energies(self) -> list[float]:
         return [one.energy for one in self._templates]
 
-    @property
-    def moving(self) -> float:
-        """How far the object is absent from the static background, from 0 to 1."""
+    def _lights(self) -> list[float]:
+        """The object's own energy in each template. A spot's window also holds the structure about it."""
+        if self._target.resolved:
+            return self._energies
+        shape = self._target.spot_weights
+        return [
+            float(np.square(one.values.reshape(self._channels, -1) @ shape).sum()) for one in self._templates
+        ]
+
+    def _moving(self) -> float:
         if len(self._templates) == 1:
             return 0.0
-        plain, moving = self._energies
+        plain, moving = self._lights()
+        if not self._target.resolved:  # what it passes over adds to its light
+            plain = min(plain, self._first_light)
         return ramp(moving / (plain + 1e-30), *P.MOVING_SHARE)
 
     def _split(self, cells: np.ndarray) -> list[np.ndarray]:

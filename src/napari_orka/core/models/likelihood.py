@@ -15,6 +15,7 @@ from ..image.peaks import maxima
 from .cues import BrightnessCue, ColourCue, ContextCue, GradientCue
 from .key_frame import KeyFrame
 from .observations import MOST_OBSERVATIONS, Observations
+from .pair import Light
 from .pose import Pose
 from .shape import Shape
 from .target import Target, middle
@@ -79,7 +80,9 @@ class Likelihood:
         """How far a frame with this match shows the object alone, and may be learned from."""
         return min(max((match - self.break_even) / P.TRUST_SPAN, 0.0), 1.0)
 
-    def observe(self, frame: int, pose: Pose, reach: np.ndarray) -> Observations | None:
+    def observe(
+        self, frame: int, pose: Pose, reach: np.ndarray, neighbour: Light | None = None
+    ) -> Observations | None:
         """What could be the object within `reach` radii of `pose` on its own axes; None in a blank frame."""
         target = self._target
         shift, places = target.within_frame(pose, np.ceil(reach * target.radius).astype(int) + 1)
@@ -88,6 +91,8 @@ class Likelihood:
         plain = crop.cells[: target.reader.channels]
         if not np.fmax.reduce(plain, axis=None) > np.fmin.reduce(plain, axis=None):
             return None
+        if neighbour:
+            crop = neighbour.taken_from(crop, target, about)
         maps = [self.brightness(crop, places)]
         if self._layers:
             maps.append(self._layers(crop))
@@ -126,10 +131,18 @@ class Likelihood:
         reach = self._target.wide_reach(pose) if reach is None else reach
         return self.observe(frame, pose, reach) or Observations.none(len(reach))
 
-    def learn(self, frame: int, pose: Pose, seen: Observations, index: int, alone: float) -> Pose:
+    def learn(
+        self,
+        frame: int,
+        pose: Pose,
+        seen: Observations,
+        index: int,
+        alone: float,
+        neighbour: Light | None = None,
+    ) -> Pose:
         """Take in a frame where the object is at one of the observations, and return its pose there.
 
-        `alone` falls from 1 to 0 as another object claims the same place.
+        `alone` falls from 1 to 0 as another object claims the same place. A `neighbour` is taken out first.
         """
         target, trust = self._target, alone * self.trust(seen.match[index])
         self._frames += trust
@@ -146,6 +159,8 @@ class Likelihood:
             pose, self.outlined = self._shape.fitted(frame, pose, by_gradients)
             trust = max(trust, alone * (1 - P.LEAST_TRUST) * self.outlined)
         crop = target.crop(frame, pose, target.context)
+        if neighbour:
+            crop = neighbour.taken_from(crop, target, pose)
         # An outline does not tell head from tail.
         is_long = self._gradient and np.ptp(pose.radius) > pose.size / 2
         if self.outlined and is_long and self.brightness.is_reversed(crop):

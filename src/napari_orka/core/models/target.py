@@ -90,6 +90,12 @@ class Target:
         return taper(scaled_distance(2 * self.half + 1, self.half, self.radius * self.reach), *P.WINDOW)
 
     @cached_property
+    def spot_weights(self) -> np.ndarray:
+        """Flat: the matched filter for a Gaussian of its size in its window, blind to a level."""
+        shape = np.exp(-2 * scaled_distance(2 * self.half + 1, self.half, self.radius) ** 2)
+        return np.asarray(self.window * (shape - np.average(shape, weights=self.window))).ravel()
+
+    @cached_property
     def noise(self) -> Noise:
         def crop(frame: int, half: np.ndarray) -> np.ndarray:
             return self.crop(frame, self.pose, half, plain=True).cells

@@ -38,7 +38,7 @@ class Followed:
 
     @property
     def confidence(self) -> np.ndarray:
-        return confidence(self.path, [target.frame for target in self.targets])
+        return confidence(self.path, [target.frame for target in self.targets], not self.targets[0].resolved)
 
 
 def follow_clicks(

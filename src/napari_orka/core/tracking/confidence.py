@@ -14,9 +14,13 @@ from .tracklet import Tracklet
 FEATURES = ("constant", "likeness", "least lead", "rival", "mean rival")
 
 
-def confidence(path: Tracklet, clicks: Sequence[int]) -> np.ndarray:
+def confidence(path: Tracklet, clicks: Sequence[int], is_spot: bool = False) -> np.ndarray:
     """A logistic model of `features`, times the probability that anything is there at all."""
-    return np.asarray(presence(path) * special.expit(features(path, clicks) @ P.CONFIDENCE))
+    odds = features(path, clicks) @ P.CONFIDENCE
+    # A spot has no looks that would show a swap. A faint one's rivals are mostly noise, which does not last.
+    if is_spot and path.seen.any() and np.median(path.odds[path.seen]) > P.FAINT_ODDS:
+        odds -= P.CLOSE_CALL * (1 - _least_lead(path, clicks, path.rival > P.GOOD_MATCH).clip(0)) ** 2
+    return np.asarray(presence(path) * special.expit(odds))
 
 
 def presence(path: Tracklet) -> np.ndarray:
@@ -30,13 +34,16 @@ def features(path: Tracklet, clicks: Sequence[int]) -> np.ndarray:
     """
     likeness = _smoothed(path.likeness.clip(-0.2, 1.2), path.seen)
     rival = (path.rival / np.maximum(path.match, P.LEAST_MATCH)).clip(0, 1.5)
-    # One close call leaves all that follows in doubt, however clear that looks.
-    lead = np.where(path.seen, path.margin / (2 * P.USUAL_EVIDENCE), 1).clip(-0.5, 1)
-    least_lead = np.max([_since(click, lead, np.minimum) for click in clicks], axis=0)
     frames = np.arange(len(rival))
     crowds = [_since(click, rival, np.add) / (np.abs(frames - click) + 1) for click in clicks]
-    columns = 1, likeness, least_lead, rival, np.min(crowds, axis=0)
+    columns = 1, likeness, _least_lead(path, clicks, path.seen), rival, np.min(crowds, axis=0)
     return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _least_lead(path: Tracklet, clicks: Sequence[int], counts: np.ndarray) -> np.ndarray:
+    """Since a click, on the frames that count. One close call leaves all that follows in doubt."""
+    lead = np.where(path.seen & counts, path.margin / (2 * P.USUAL_EVIDENCE), 1).clip(-0.5, 1)
+    return np.asarray(np.max([_since(click, lead, np.minimum) for click in clicks], axis=0))
 
 
 def _since(click: int, values: np.ndarray, operation: np.ufunc) -> np.ndarray:

@@ -110,6 +110,7 @@ def _best_path(target: Target, frames: range, steps: Sequence[Step], stranded: n
             led = taken == choices.taken[0]
             path.positions[frame] = pose.centre if led else seen.place[taken]
             path.seen[frame], path.outlined[frame] = True, step.outlined * led
+            path.paired[frame] = step.is_paired
             path.variance[frame], path.match[frame] = seen.variance[taken], seen.match[taken]
             # Averaged over where the object was expected (Laplace's method). In noise that ratio has mean 1
             # on every frame, so no path can collect much of it, however it is found.

@@ -18,7 +18,9 @@ class Identity:
 
     def __init__(self, target: Target, likelihood: Likelihood, beam: Beam) -> None:
         self._target, self._likelihood, self._beam = target, likelihood, beam
-        self.neighbours = Neighbours(likelihood.around(target.frame, target.pose), target.pose)
+        self.neighbours = Neighbours(
+            likelihood.around(target.frame, target.pose), target.pose, not target.resolved
+        )
         self._pace = Pace(target.frame, target.pose)
         self.sure_pose, self._sure_frame, self._sure_place = target.pose, target.frame, target.pose.centre
         self.since_sure = 0.0

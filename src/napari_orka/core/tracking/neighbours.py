@@ -25,16 +25,18 @@ class _Tracklets(NamedTuple):
     match: np.ndarray
     first_id: np.ndarray
     """Of the observation that began it."""
+    last_id: np.ndarray
     missed: np.ndarray
 
 
 class Neighbours:
     """Links every good observation to the nearest of the frame before."""
 
-    def __init__(self, seen: Observations, pose: Pose) -> None:
+    def __init__(self, seen: Observations, pose: Pose, is_spot: bool) -> None:
+        self._is_spot = is_spot
         others = seen.select(pose.in_radii(seen.place - pose.centre) > P.APART)
-        count = len(others.match)
-        self._tracklets = _Tracklets(others.place, others.match, np.arange(count), np.zeros(count))
+        ids = np.arange(len(others.match))
+        self._tracklets = _Tracklets(others.place, others.match, ids, ids, np.zeros(len(ids)))
         self._first_ids = {-1: -1}
         self.rival = self.best_rival = float(others.match.max(initial=0))
         """The best match of anything that is known not to be the object: lately, and ever."""
@@ -51,6 +53,8 @@ class Neighbours:
         old, count = self._tracklets, len(seen.match)
         ids = (beam.step + 1) * IDS_PER_FRAME + np.arange(count)
         first_ids, waiting = ids.copy(), old.missed < _MOST_MISSED
+        if self._is_spot:  # it often steps by more than its radius, and leaves no neighbour behind
+            waiting &= old.last_id != beam.last_id[0]
         taken = np.zeros((len(beam.score), count), bool)
         if count and len(old.match):
             between = pose.in_radii(seen.place[:, None] - old.place)
@@ -70,7 +74,7 @@ class Neighbours:
             zip(ids.tolist(), first_ids.tolist(), strict=True)
         )
         new, old = (
-            _Tracklets(seen.place, seen.match, first_ids, np.zeros(count)),
+            _Tracklets(seen.place, seen.match, first_ids, ids, np.zeros(count)),
             old._replace(missed=old.missed + 1),
         )
         good = seen.match > P.FAIR_MATCH

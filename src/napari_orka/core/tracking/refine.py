@@ -58,10 +58,12 @@ def refine(
         yield from (Refined(level, coarse.positions, coarse.radii, 0.0, coarse, 1.0) for level in levels)
         return
     path = origin = start = constraints.bridged(coarse.positions, coarse.seen)
-    trust = _trust(coarse)
+    trust = np.where(coarse.paired, _LEAST_TRUST, _trust(coarse))
     # A tracked neighbour has been taken out of the view; an unknown one still pulls at the peak.
     clear = coarse.seen * np.where(crowded, 1, trust)
-    pull = coarse.seen[:, None] * target.textured * P.COARSE_PULL / coarse.variance
+    # The search knows more than the correlations do: other cues, or the light of that neighbour.
+    knows = target.textured * P.COARSE_PULL + (coarse.paired & ~crowded)
+    pull = (coarse.seen * knows)[:, None] / coarse.variance
     for level in levels:
         grid = np.minimum(2.0**level, steps)
         smoothing = (

@@ -36,6 +36,8 @@ def adopted(
     beside = np.isfinite(distance[:joined]) & (distance[:joined] > P.APART)
     if not joined or beside.mean() < 0.5:
         return None
+    if np.median(back.match[frames[:joined][beside]]) < P.GOOD_MATCH:  # it has lost its way among scraps
+        return None
     # The search back may be the one that errs. So it must have had an easy way, and the path a hard one.
     parted = np.flatnonzero(beside & (path.match[frames[:joined]] > P.GOOD_MATCH)).max(initial=0)
     about = frames[max(parted - P.COAST_FRAMES, 0) : joined + P.SURE_FRAMES]

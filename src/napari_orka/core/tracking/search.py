@@ -17,6 +17,7 @@ from ..models.observations import Observations
 from ..models.pose import Pose, least_turn
 from ..models.target import Target
 from .beam import Beam, Choices
+from .companion import Companion
 from .constraints import Constraints
 from .identity import Identity
 from .lookout import Lookout
@@ -33,6 +34,7 @@ class Step(NamedTuple):
     likeness: float
     outlined: float
     faded: float
+    is_paired: bool
 
     @property
     def is_seen(self) -> bool:
@@ -69,6 +71,7 @@ class Search:
         self._beam = Beam(target.pose, constraints.max_shift, target.reader.shape, surprise)
         self._identity = Identity(target, self._likelihood, self._beam)
         self._lookout = Lookout(target, self._likelihood, self._beam, self._identity)
+        self._companion = Companion(target, self._likelihood)
         self._claims, self._barred = _places(others), _places(barred)
         self._crowding = self._spin = 0.0
         self._key: Step | None = None
@@ -161,7 +164,9 @@ class Search:
         before = identity.sure_pose if beam.missed[0] > 2 else self._pose
         pose = self._pose = before.turned(self._spin * (beam.missed[0] == 0))
         found = self._lookout.observe(frame, pose)
-        seen = found or Observations.none(len(pose.radius))
+        seen = self._companion.parted(
+            frame, pose.at(beam.expected[0]), found or Observations.none(len(pose.radius))
+        )
 
         # The object must be told from other structure and from noise; whichever is harder counts.
         against_noise = likelihood.against_noise(seen.snr)
@@ -172,7 +177,8 @@ class Search:
         spread = np.minimum(P.CROWDING[0] * crowding + 0.15 * shared, 0.25)
         seen = seen._replace(variance=seen.variance + spread[:, None] * pose.extent**2)
 
-        allowed, darted = identity.allowed(frame, pose, seen, self._lookout.poor_frames > 0)
+        is_missed = self._lookout.poor_frames > 0 and not self._companion.is_there
+        allowed, darted = identity.allowed(frame, pose, seen, is_missed)
         if self._barred is not None:
             allowed &= self._shared(frame, seen, self._barred) < 1 / math.e
         choices = beam.advance(pose, seen, np.where(allowed, evidence, -np.inf), found is None, darted)
@@ -180,7 +186,7 @@ class Search:
         if (taken := int(choices.taken[0])) >= 0:
             self._crowding = crowding[taken]
             self._take(frame, seen, taken, shared[taken], before.angle)
-        state = likelihood.likeness, likelihood.outlined, likelihood.faded
+        state = likelihood.likeness, likelihood.outlined, likelihood.faded, self._companion.is_there
         return Step(seen, against_noise, choices, self._pose, *state)
 
     def _take(self, frame: int, seen: Observations, index: int, shared: float, last_angle: float) -> None:
@@ -189,7 +195,9 @@ class Search:
         if self._learns:
             is_spot = not self.target.resolved
             alone = (1 - shared) / (1 + is_spot * (self._crowding / P.CROWDING[2]) ** 2)
-            self._pose = likelihood.learn(frame, self._pose, seen, index, alone)
+            neighbour = self._companion.beside(index)
+            alone *= bool(neighbour) or not self._companion.is_there
+            self._pose = likelihood.learn(frame, self._pose, seen, index, alone, neighbour)
         else:
             self._pose = self._pose.at(seen.place[index])
         self._beam.recentre(self._pose.centre)

@@ -23,6 +23,8 @@ class Tracklet:
     likeness: np.ndarray
     """To the clicked frame, in gradients."""
     seen: np.ndarray
+    paired: np.ndarray
+    """Whether a spot's place was fitted together with another's."""
     angles: np.ndarray
     gain: np.ndarray
     """What each frame adds to the path's score."""
@@ -41,7 +43,7 @@ class Tracklet:
     def empty(cls, count: int, radius: np.ndarray) -> Tracklet:
         shape = (count, len(radius))
         columns = np.zeros(shape), np.ones(shape), np.ones(shape) * radius, np.ones(count)
-        return cls(*columns, np.zeros(count, bool), *np.zeros((7, count)))
+        return cls(*columns, *np.zeros((2, count), bool), *np.zeros((7, count)))
 
     @classmethod
     def of(cls, path: ObjectPath) -> Tracklet:
