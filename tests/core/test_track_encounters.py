@@ -1,12 +1,29 @@
-"""Spots and lines that meet others, or pass over structure that stands still."""
+"""Spots and lines that meet others, or pass over structure that stands still or creeps."""
 
 import numpy as np
 import pytest
-from scenes import assert_follows, blob, click, counts, line, misses, mottle, noisy, offsets, scaled, sway
+from scenes import (
+    assert_follows,
+    blob,
+    click,
+    counts,
+    line,
+    misses,
+    mottle,
+    noisy,
+    offsets,
+    scaled,
+    sway,
+    weave,
+)
 from scipy import optimize
 
 from napari_orka import track
+from napari_orka.core.base.frames import Frames
+from napari_orka.core.image.reader import Reader
+from napari_orka.core.image.stillness import standing_structure
 from napari_orka.core.models.pair import Profile, fit_pair
+from napari_orka.core.tracking.tracklet import Tracklet
 
 pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.parametrize("seed", range(3))]
 
@@ -126,3 +143,32 @@ def test_the_fit_of_a_pair_is_that_of_a_general_solver(seed, ndim):
     order = np.argsort(heights)
     assert found[order] == pytest.approx(best[3:].reshape(2, ndim), abs=0.05)
     assert heights[order] == pytest.approx(best[1:3], abs=0.03)
+
+
+@pytest.mark.parametrize("change", ["creeps", "changes"])
+def test_a_spot_is_followed_over_structure_that_is_still_for_a_while_only(seed, change):
+    path, shape = sway(90, (48, 48), (28, 28), 60), (96, 96)
+    if change == "creeps":
+        ground = weave(shape, line(90, (0, 0), (9, -12)), (14, 28), seed)
+    else:
+        ground = mottle((400, *shape), (20, 3, 3), seed)[150:240]
+    found = follow(counts(80 + 14 * ground + 50 * blob(shape, path, 1.8), seed), path, 30)
+    assert found.static_background
+    assert_follows(found, path, 0.4)
+
+
+def test_a_spot_may_pause_on_structure_that_creeps(seed):
+    path, shape = sway(80, (48, 48), (28, 28), 60), (96, 96)
+    path = np.concatenate([path[:45], np.tile(path[45], (35, 1)), path[45:]])
+    ground = weave(shape, line(len(path), (0, 0), (12, -15)), (14, 28), seed)
+    assert_follows(follow(counts(80 + 14 * ground + 70 * blob(shape, path, 1.8), seed), path, 20), path, 0.5)
+
+
+def test_what_passes_through_a_bare_window_does_not_unsettle_a_still_edge(seed):
+    shape, count = (96, 96), 60
+    edge = 60 / (1 + np.exp(np.arange(96) - 70.0))
+    visitor = 20 * blob(shape, line(count, (48, -60), (48, 40)), 14.0) * weave(shape, np.zeros((count, 2)))
+    reader = Reader(Frames(noisy(edge + visitor, 0.2, seed)))
+    resting = Tracklet.empty(count, np.full(2, 5.0))
+    resting.positions[:] = 48
+    assert standing_structure(reader, resting, 5, 12).variation < 0.05

@@ -401,6 +401,13 @@ CLUTTER = ((0.15, 0.45, 0.2), (0.03, 0.45, 0.22))
 """When structure is taken out as static, for the search and for the refinement: its least strength, and its
 most variation and creep, as `stillness.Structure` has them. Chosen on beads and the generated scenes."""
 
+BLEACHED = 0.5
+"""A share. Structure has bleached if so little of its variation is left at an even contrast. Set."""
+
+LATELY = (9, 0.05)
+"""Frames either way over which creeping structure is still, and how much less like a Gaussian a spot may be
+without it. The first is set. The second is chosen: with more, beads that linger lose precision."""
+
 SURE_PATH = 0.8
 """A mean confidence. So sure a path through a picture is not searched again without the clutter. Chosen."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..base import parameters as P
 from ..base.progress import Reporter
 from ..base.settings import Point, Settings
-from ..image.background import Background
+from ..image.background import Background, SlowBackground, frames_about
 from ..image.filters import finite_median
 from ..image.lighting import fit_lighting
 from ..image.reader import Reader
@@ -55,11 +55,12 @@ class Detector:
             last = int(points[index + 1][0] + point[0]) // 2 if index + 1 < len(points) else reader.count - 1
             starts.append((point, radius, range(first, last + 1)))
         plain, score = _target(reader, None, *starts[0], settings)
-        # An object that stays about its click leaves a trace wider than itself.
-        resting = Tracklet.empty(reader.count, plain.pose.extent + 2)
-        resting.positions[:] = plain.pose.centre
+        resting = _resting(plain.pose, reader.count)
         static = static or self.meets_background(resting, plain.frame, _WIDE[reader.ndim - 1], P.CLUTTER[0])
         background = self.background(plain.pose, reporter) if static else None
+        is_vague = not plain.resolved or (radius is None and score < P.PLAIN_FIRST)
+        if settings.background == "auto" and not static and is_vague:
+            background = _slow_background(reader, plain.frame, np.array(points[0][1:]))
         targets, stands_out = [], False
         for index, start in enumerate(starts):
             reporter.report(1)
@@ -73,7 +74,8 @@ class Detector:
             targets.append(chosen)
         # Clicks on one object agree on its kind, and a spot has one size.
         best = max(targets, key=lambda option: option[1])[0]
-        if best.rimmed and not stands_out:  # the background would only add noise
+        # The background would only add noise, or was meant for a spot.
+        if (best.rimmed and not stands_out) or (best.resolved and not static):
             background = None
         return tuple(
             replace(one, background=background)
@@ -96,8 +98,30 @@ class Detector:
         """Whether structure within `reach` radii is as strong and as still as one row of `CLUTTER` asks."""
         if self.settings.background != "auto":
             return self.settings.background == "static"
-        found = standing_structure(self.reader, path, frame, reach)
-        return found.strength > limits[0] and found.variation < limits[1] and found.creep < limits[2]
+        return standing_structure(self.reader, path, frame, reach).stands(limits)
+
+
+def _resting(pose: Pose, count: int) -> Tracklet:
+    """An object that stays about its click leaves a trace wider than itself."""
+    path = Tracklet.empty(count, pose.extent + 2)
+    path.positions[:] = pose.centre
+    return path
+
+
+def _slow_background(reader: Reader, frame: int, click: np.ndarray) -> SlowBackground | None:
+    """If the click is on a spot that hurries over structure which stands still for a while only."""
+    # In a line, layers and slow lines stand still for a while too.
+    if reader.ndim == 1 or len(frames_about(frame, reader.count)) == reader.count:
+        return None
+    background, small = SlowBackground.of(reader), P.RESOLVED_RADIUS
+    blob = find_blob(reader, background, frame, click, small)
+    if blob.radius.max() >= small or blob.fit < P.RESUME_MATCH[0]:
+        return None
+    if blob.fit < find_blob(reader, None, frame, click, small).fit - P.LATELY[1]:
+        return None
+    resting = _resting(Pose(blob.centre, blob.radius), reader.count)
+    structure = standing_structure(reader, resting, frame, _WIDE[reader.ndim - 1], lately=True)
+    return background if structure.stands(P.CLUTTER[0]) else None
 
 
 def _target(
