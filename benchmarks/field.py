@@ -45,6 +45,8 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "colours": _without_cue(2),
     "whitening": {"FILTER_RIDGE": tuple((100.0, rim) for _, rim in P.FILTER_RIDGE)},
     "background": {"background": "none"},
+    "creep": {"LATELY": (int(NEVER), 0.0)},
+    "pairs": {"PAIR_SNR": NEVER},
     "outline": {"SEPARATION": (NEVER, 2 * NEVER)},
     "pose": {"POSE_STIFFNESS": (NEVER,) * 3, "TURN": (P.TURN[0], NEVER)},
     "beam": {"BEAM": (1, P.BEAM[1])},

@@ -136,6 +136,9 @@ Derived: two like spots make one peak within the first, and lie in each other's 
 PAIR_HEIGHTS = (0.3, 1.3)
 """Usual heights of a spot: how much those of a pair deviate, and their least sum. Chosen."""
 
+PAIR_SNR = 5.0
+"""The signal-to-noise ratio that both spots of a new pair need. Chosen: with less, noise passes for one."""
+
 ALONE = 0.95
 """A match. A spot that reaches it is not tried as a pair. Chosen: trying all only takes longer."""
 

@@ -56,13 +56,11 @@ class Beam:
 
     def predict(self, gap: float, pose: Pose) -> None:
         """Go on to the next frame, and set the box in which each hypothesis looks."""
-        self._gap, gate, hidden = gap, self.gate, self._unseen[:, None] > 0
-        # A neighbour pulls the observation off the object, and the filter's estimate much less.
-        starts = self.last, np.where(hidden, self.last, motion.places(self._states))
+        self._gap, gate = gap, self.gate
         motion.predict(self._states, gap, gate, np.where(self.missed > 0, P.COASTING, 1.0))
         self.expected = motion.places(self._states).copy()
         reach = gate * (self._unseen[:, None] + gap) + 0.5 + 0.15 * pose.extent
-        low, high = np.minimum(*starts) - reach, np.maximum(*starts) + reach
+        low, high, hidden = self.last - reach, self.last + reach, self._unseen[:, None] > 0
         middle, half = self.expected.clip(low, high), gate * gap + hidden * pose.extent
         if self.is_strict:
             half = np.where(hidden, half + gate, np.inf)

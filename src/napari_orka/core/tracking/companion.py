@@ -48,7 +48,7 @@ class Companion:
     def _shared_peak(self, expected: Pose, seen: Observations, was_there: bool) -> int | None:
         """The nearest, unless it is clearly of the object alone."""
         target, strength = self._target, self._likelihood.brightness.strength
-        if target.resolved or target.is_wavelet or not len(seen.match) or strength < P.EXPECTED_SNR[1]:
+        if target.resolved or target.is_wavelet or not len(seen.match) or strength < P.PAIR_SNR:
             return None
         away = expected.in_radii(seen.place - expected.centre)
         nearest = int((away - seen.match).argmin())
@@ -72,7 +72,7 @@ class Companion:
         heights, apart, (nearest, farthest) = found[1], first.apart(second), P.PAIR_APART
         are_two = heights.min() > P.FAINTEST and heights.sum() > P.PAIR_HEIGHTS[1] and apart < farthest + 1
         # A spot that flares up would pass for two in one place, so they must first be seen apart.
-        are_distinct = apart > nearest and heights.min() * brightness.strength > P.EXPECTED_SNR[1]
+        are_distinct = apart > nearest and heights.min() * brightness.strength > P.PAIR_SNR
         return (first, second) if are_two and (was_there or are_distinct) else None
 
     def _each_alone(self, frame: int, pose: Pose, first: Light, second: Light) -> Observations | None:
