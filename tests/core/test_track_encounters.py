@@ -172,3 +172,10 @@ def test_what_passes_through_a_bare_window_does_not_unsettle_a_still_edge(seed):
     resting = Tracklet.empty(count, np.full(2, 5.0))
     resting.positions[:] = 48
     assert standing_structure(reader, resting, 5, 12).variation < 0.05
+
+
+def test_a_spot_that_bounced_just_before_its_click_is_not_barred_for_a_scrap_of_structure(seed):
+    seed, frames = (5, 21, 24)[seed], np.arange(45.0)[:, None]  # grounds with such a scrap straight ahead
+    path = np.hstack([12 + 3.4 * np.abs(frames - 28).clip(0, 9), 10 + 2.3 * frames])
+    data = counts(60 + 14 * mottle((64, 125), 3, seed) + 38 * blob((64, 125), path), seed)
+    assert_follows(follow(data, path, 30, max_shift=4), path, 0.5)
