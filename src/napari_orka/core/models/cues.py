@@ -42,21 +42,21 @@ class BrightnessCue:
     @property
     def template(self) -> np.ndarray:
         """Less the static background, unless the object is part of that."""
-        return self._templates[int(self.moving > 0.5)].values
+        return self._templates[self._own].values
 
     def own_part(self, crop: Crop) -> np.ndarray:
         """The cells that go with `template`."""
-        return crop.cells[-self._channels :] if self.moving > 0.5 else crop.cells[: self._channels]
+        return self._split(crop.cells)[self._own]
 
     @property
     def strength(self) -> float:
         """The object's signal-to-noise ratio in one frame."""
-        return math.sqrt(self._energies[int(self.moving > 0.5)]) / self._noise
+        return math.sqrt(self._energies[self._own]) / self._noise
 
     @property
     def expected(self) -> float:
         """The similarity that noise alone would leave."""
-        own = 2 * self._energies[int(self.moving > 0.5)]
+        own = 2 * self._energies[self._own]
         return own / (own + self._templates[0].noise_energy + 1e-30)
 
     def __call__(self, crop: Crop, places: np.ndarray) -> np.ndarray:
@@ -127,6 +127,11 @@ class BrightnessCue:
     def _noise_response(self) -> float:
         target = self._target
         return 1e-6 if target.resolved else target.noise.response(self.template, target.window)
+
+    @property
+    def _own(self) -> int:
+        """Which template shows the object alone."""
+        return int(self.moving > 0.5)
 
     @property
     def _energies(self) -> list[float]:

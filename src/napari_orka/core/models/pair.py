@@ -54,9 +54,7 @@ class Profile(NamedTuple):
     @classmethod
     def of(cls, template: np.ndarray, target: Target) -> Profile:
         window, values = target.window.ravel(), template.reshape(len(template), -1)
-        distance = scaled_distance(2 * target.half + 1, target.half, target.radius / 2).ravel()
-        shapes = np.exp(-((distance / _WIDTHS[:, None]) ** 2) / 2)
-        shapes -= (shapes @ window / window.sum())[:, None]
+        shapes = target.gaussians(_WIDTHS)
         cross, energy = shapes * window @ values.T, shapes**2 @ window
         explained = (cross**2).sum(axis=1) / energy
         best = int(explained.argmax())

@@ -92,8 +92,13 @@ class Target:
     @cached_property
     def spot_weights(self) -> np.ndarray:
         """Flat: the matched filter for a Gaussian of its size in its window, blind to a level."""
-        shape = np.exp(-2 * scaled_distance(2 * self.half + 1, self.half, self.radius) ** 2)
-        return np.asarray(self.window * (shape - np.average(shape, weights=self.window))).ravel()
+        return np.asarray(self.window.ravel() * self.gaussians(np.ones(1))[0])
+
+    def gaussians(self, widths: np.ndarray) -> np.ndarray:
+        """One flat row per width, where 1 is a σ of half the radius; each less its mean under the window."""
+        distance = scaled_distance(2 * self.half + 1, self.half, self.radius / 2).ravel()
+        shapes, window = np.exp(-((distance / widths[:, None]) ** 2) / 2), self.window.ravel()
+        return np.asarray(shapes - (shapes @ window / window.sum())[:, None])
 
     @cached_property
     def noise(self) -> Noise:

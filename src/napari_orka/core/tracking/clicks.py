@@ -64,7 +64,7 @@ def follow_clicks(
         targets = detector.targets(points, radius, reporter.part(done, done), static=True)
         path, done = join_clicks(targets, constraints, (), reporter.part(done, 0.95)), 0.95
     rest = reporter.part(done, 1)
-    if (beyond_noise(path) > 0.5).sum() >= 8 and np.median(path.odds[path.seen]) < P.FAINT_ODDS:
+    if (beyond_noise(path) > 0.5).sum() >= 8 and path.is_faint:
         targets = tuple(restudied(target, path) for target in targets)
         path = join_clicks(targets, constraints, (), rest.part(0, 0.5))
     if not first.resolved:

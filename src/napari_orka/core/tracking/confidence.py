@@ -18,7 +18,7 @@ def confidence(path: Tracklet, clicks: Sequence[int], is_spot: bool = False) -> 
     """A logistic model of `features`, times the probability that anything is there at all."""
     odds = features(path, clicks) @ P.CONFIDENCE
     # A spot has no looks that would show a swap. A faint one's rivals are mostly noise, which does not last.
-    if is_spot and path.seen.any() and np.median(path.odds[path.seen]) > P.FAINT_ODDS:
+    if is_spot and not path.is_faint:
         odds -= P.CLOSE_CALL * (1 - _least_lead(path, clicks, path.rival > P.GOOD_MATCH).clip(0)) ** 2
     return np.asarray(presence(path) * special.expit(odds))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ..base import parameters as P
 from ..base.results import ObjectPath
 from ..models.pose import Pose
 
@@ -59,6 +60,11 @@ class Tracklet:
             return np.asarray(np.median(self.radii[rows], axis=0))
         radii, cos, sin = self.radii[rows], np.cos(self.angles[rows, None]), np.sin(self.angles[rows, None])
         return np.asarray(np.median(np.hypot(radii * cos, radii[:, ::-1] * sin), axis=0))
+
+    @property
+    def is_faint(self) -> bool:
+        """Whether a usual frame alone hardly tells the object from noise."""
+        return bool(not self.seen.any() or np.median(self.odds[self.seen]) < P.FAINT_ODDS)
 
     def pose(self, frame: int) -> Pose:
         return Pose(self.positions[frame], self.radii[frame], float(self.angles[frame]))
