@@ -364,6 +364,31 @@ LOBED = (0.04, 0.12)
 FILTER_SHARE = (0.1, 0.3)
 """The gradients' share of the match, from full use of a box's outline in clutter to none. Chosen."""
 
+MASS = (0.25, 0.35)
+"""Log ratios to the usual mass. A patch is the object within the first, and a tangle above the second.
+
+Set: blur and bending stay within the first, and a neighbour adds more even if it is half hidden.
+"""
+
+MASS_SPREAD = (0.02, 0.07)
+"""Log ratios. A mass is taken to vary by the first more than it has, and is of no use from the second.
+
+Chosen: that of a fish varies by 0.04, and those of two differ by 0.2.
+"""
+
+MASS_FRAMES = 50
+"""Frames. A mass that has been unusual for longer has changed for good, as at a division. Chosen."""
+
+SKEW = 0.15
+"""The least skew of a patch that tells its head from its tail. Set."""
+
+SWAP = (0.08, 2.0, -3.0)
+"""The odds of leaving a tangle on the neighbour, per squared radius moved in it; the most radii that count;
+and the log-likelihood of the mass of a neighbour that is not seen alone.
+
+Chosen on real and generated fish.
+"""
+
 OUTLINE_GAIN = 0.6
 """Per frame: how far the pose moves to a closed outline's. Chosen."""
 

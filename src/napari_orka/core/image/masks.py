@@ -29,6 +29,11 @@ def dilated(mask: np.ndarray, reach: int) -> np.ndarray:
     return mask
 
 
+def filled(mask: np.ndarray) -> np.ndarray:
+    """Without holes. A line has none."""
+    return unpadded(components(~padded(mask))[0] != 1) if mask.ndim > 1 else mask
+
+
 def components(mask: np.ndarray) -> tuple[np.ndarray, int]:
     """As `scipy.ndimage.label`."""
     waiting = padded(mask)

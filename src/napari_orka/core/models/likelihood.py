@@ -12,6 +12,7 @@ import numpy as np
 from ..base import parameters as P
 from ..image.filters import scaled_distance
 from ..image.peaks import maxima
+from .body import Body
 from .cues import BrightnessCue, ColourCue, ContextCue, GradientCue
 from .key_frame import KeyFrame
 from .observations import MOST_OBSERVATIONS, Observations
@@ -19,6 +20,8 @@ from .pair import Light
 from .pose import Pose
 from .shape import Shape
 from .target import Target, middle
+
+_SURE_SNR = 1e3
 
 
 class Likelihood:
@@ -29,7 +32,7 @@ class Likelihood:
         crop = target.crop(target.frame, target.pose, target.context)
         self.brightness = BrightnessCue(target, crop, rate)
         self._colour = ColourCue(target, crop.fine) if target.resolved else None
-        self._shape = self._colour and Shape(target, self._colour)
+        self._shape = self._colour and Shape(target, self._colour, self._is_moving)
         self._gradient = self._layers = None
         usual = [P.FIRST_MATCH[0] * self.brightness.expected]
         if target.is_wavelet and self.brightness.strength > P.CLEAR_SNR:
@@ -64,6 +67,15 @@ class Likelihood:
     def faded(self) -> float:
         """How far the window has turned into the static background since the click, from 0 to 1."""
         return max(self._first_moving - self.brightness.moving, 0.0)
+
+    @property
+    def body(self) -> Body | None:
+        return self._shape.body if self._shape else None
+
+    @property
+    def sureness(self) -> float:
+        """The probability that the object has come out of its tangles as itself."""
+        return self._shape.sureness if self._shape else 1.0
 
     def evidence(self, match: np.ndarray) -> np.ndarray:
         """The log-likelihood ratio of the object against other structure."""
@@ -111,7 +123,7 @@ class Likelihood:
         contrast = self.brightness.contrast(index)
         if target.resolved:
             # Noise has gradients too. A poor match in a window that is all but flat is nothing.
-            snr = 1e3 * ((contrast > P.FAINTEST / 2) | (match > P.RESUME_MATCH[0]))
+            snr = _SURE_SNR * ((contrast > P.FAINTEST / 2) | (match > P.RESUME_MATCH[0]))
         else:
             snr = self.brightness.snr(index)
         scatter = P.SCATTER * (1.05 - np.minimum(match, 1)) + 2 / np.maximum(snr, 1) ** 2
@@ -130,6 +142,14 @@ class Likelihood:
         """As `observe`, by default far and wide. A blank frame has no observations."""
         reach = self._target.wide_reach(pose) if reach is None else reach
         return self.observe(frame, pose, reach) or Observations.none(len(reach))
+
+    def whole(self, frame: int, pose: Pose) -> Observations | None:
+        """The object's body about `pose`. It counts as a usual match, whatever shape it has taken."""
+        if not (found := self.body and self.body.near(frame, pose)):
+            return None
+        variance, match, snr, contrast = np.full(2, (pose.size / 4) ** 2), 1.0, _SURE_SNR, 1.0
+        row = found.centre, variance, match, snr, contrast, pose.size, self._usual, self._rivals, found.angle
+        return Observations(*(np.array([value]) for value in row))
 
     def learn(
         self,
@@ -156,7 +176,7 @@ class Likelihood:
             pose = self._gradient.fitted(frame, pose, self._usual[1], trust)
         if self._shape:
             by_gradients = self._weights[1] * self._usual[1] if self._gradient else 0.0
-            pose, self.outlined = self._shape.fitted(frame, pose, by_gradients)
+            pose, self.outlined = self._shape.fitted(frame, pose, by_gradients, self._is_moving)
             trust = max(trust, alone * (1 - P.LEAST_TRUST) * self.outlined)
         crop = target.crop(frame, pose, target.context)
         if neighbour:
@@ -175,8 +195,12 @@ class Likelihood:
             self.likeness = self._gradient.learn(crop, self._colour.share(crop.fine), trust)
         if self._colour:
             self._colour.learn(crop.fine, trust * (1 + 2 * self.outlined))
-            self.key_frame = KeyFrame(target, crop, self.brightness.moving > 0.5)
+            self.key_frame = KeyFrame(target, crop, self._is_moving)
         return pose
+
+    @property
+    def _is_moving(self) -> bool:
+        return self.brightness.moving > 0.5
 
     @property
     def _weights(self) -> np.ndarray:

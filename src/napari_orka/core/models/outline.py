@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..base import parameters as P
 from ..image.filters import median_where, smooth
-from ..image.masks import components, dilated, padded, unpadded
+from ..image.masks import components, dilated, filled, padded, unpadded
 from ..image.warp import warp
 from .grid import Grid
 from .lobes import basins, without_neighbours
@@ -37,7 +37,7 @@ def in_clutter(values: np.ndarray, grid: Grid, moves: np.ndarray) -> np.ndarray:
     # A post in front of the object cuts it in two, so every large part counts.
     parts, count = components((evidence > 0) & ~np.isnan(values[0]))
     votes = np.bincount(parts[(distance < 1) & (parts > 0)], minlength=count + 1)
-    return _filled((votes > votes.max() / 5)[parts])
+    return filled((votes > votes.max() / 5)[parts])
 
 
 def with_limbs(mask: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
@@ -53,7 +53,7 @@ def with_limbs(mask: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
     # The height is taken beside each sample and farther in, or a body's soft rim would pass for a limb.
     inward = warp(contrast[None], grid.half, P.LIMB[1] * np.eye(2), grid.size.tolist())[0]
     height = np.maximum(ndimage.maximum_filter(contrast, 2 * reach + 1), inward)
-    noise = _noise(contrast[around & ~np.isnan(values[0])])
+    noise = ground_noise(contrast[around & ~np.isnan(values[0])])
     whole = _part_with(mask, contrast > np.maximum(P.RIM_LEVEL[0] * height, 3 * noise))
     if not (whole & around & ~mask).any():
         return mask
@@ -62,7 +62,7 @@ def with_limbs(mask: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
     neighbours = (thickness > depth / 2) & (contrast > 2 * P.RIM_LEVEL[0]) & ~dilated(mask, reach)
     if neighbours.any():
         relief = thickness * contrast.clip(max=1)  # contrast alone has no valley between two flat objects
-        whole = _filled(basins(relief, np.where(mask, 1, 2 * neighbours), whole) == 1)
+        whole = filled(basins(relief, np.where(mask, 1, 2 * neighbours), whole) == 1)
         thickness = ndimage.distance_transform_edt(whole)
     # What is thicker than the body is what the body lies in, as cytoplasm is about a nucleus.
     return whole | mask if thickness.max() <= depth + reach else mask
@@ -78,14 +78,14 @@ def closedness(mask: np.ndarray, odds: np.ndarray) -> float:
 def _with_level(odds: np.ndarray, contrast: np.ndarray, around: np.ndarray) -> np.ndarray:
     """On a plain ground an object ends at a level of contrast. Histograms would end it at the noise."""
     level, most_noise = P.RIM_LEVEL
-    if (noise := _noise(contrast[around])) > most_noise:
+    if (noise := ground_noise(contrast[around])) > most_noise:
         return odds
     level = max(level, 3 * noise)
     above = np.minimum(np.maximum(20 * (np.abs(contrast) - level), -4), 4)
     return np.where(contrast > level, np.maximum(odds, above), np.minimum(odds, above))
 
 
-def _noise(ground: np.ndarray) -> float:
+def ground_noise(ground: np.ndarray) -> float:
     """The deviation of its contrast, from the side that holds no other objects."""
     return -float(np.partition(ground, len(ground) // 6)[len(ground) // 6]) if len(ground) else np.inf
 
@@ -93,8 +93,13 @@ def _noise(ground: np.ndarray) -> float:
 def _contrast(values: np.ndarray, distance: np.ndarray) -> np.ndarray:
     """0 at the level of the surroundings and 1 at the object's, along the line between their colours."""
     ground, own = median_where(values, distance > 1.3), median_where(values, distance < 0.7)
-    direction = (own - ground) / (np.square(own - ground).sum() + 1e-12)
-    contrast = np.zeros(distance.shape, np.float32)
+    return contrast_along(values, ground, own - ground)
+
+
+def contrast_along(values: np.ndarray, ground: np.ndarray, tone: np.ndarray) -> np.ndarray:
+    """0 at the colour `ground`, and 1 at `ground + tone`; smoothed, and 0 where data is missing."""
+    direction = tone / (np.square(tone).sum() + 1e-12)
+    contrast = np.zeros(values.shape[1:], np.float32)
     for plane, level, gain in zip(values, ground, direction, strict=True):
         contrast += (plane - level) * gain
     contrast[np.isnan(contrast)] = 0
@@ -112,7 +117,7 @@ def segment(
     votes = np.bincount(parts[distance < 1], 1 - distance[distance < 1], count + 1)
     if not votes[1:].any():
         return np.zeros(within.shape, bool)
-    mask = _filled(parts == 1 + votes[1:].argmax())
+    mask = filled(parts == 1 + votes[1:].argmax())
     if distance[mask].max() < 1.1:
         return mask
     # A neighbour is judged whole. Cut off at the object's reach, it would pass for a bulge.
@@ -124,8 +129,4 @@ def segment(
 
 def _part_with(mask: np.ndarray, others: np.ndarray) -> np.ndarray:
     parts = components(others | mask)[0]
-    return _filled(parts == parts.flat[mask.argmax()])
-
-
-def _filled(mask: np.ndarray) -> np.ndarray:
-    return unpadded(components(~padded(mask))[0] != 1) if mask.ndim > 1 else mask
+    return filled(parts == parts.flat[mask.argmax()])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base import parameters as P
 from ..image.filters import ramp
+from .body import Body
 from .cues import ColourCue
 from .grid import Grid
 from .outline import closedness, outline
@@ -19,10 +20,18 @@ from .target import Target
 class Shape:
     """As far as the odds alone close an outline of about the expected area, the pose is that outline's."""
 
-    def __init__(self, target: Target, colour: ColourCue) -> None:
+    def __init__(self, target: Target, colour: ColourCue, is_moving: bool) -> None:
         self._target, self._colour, self._usual = target, colour, _UsualOutline(target.pose.size)
+        self._may_have_body = target.textured and not (target.boxed or target.rimmed)
+        self.body = Body.at(target, target.frame, target.pose, is_moving) if self._may_have_body else None
+        self._earlier_sureness = 1.0
 
-    def fitted(self, frame: int, pose: Pose, by_gradients: float) -> tuple[Pose, float]:
+    @property
+    def sureness(self) -> float:
+        """As `Body.sureness`, over all the bodies that the object has had."""
+        return self._earlier_sureness * (self.body.sureness if self.body else 1.0)
+
+    def fitted(self, frame: int, pose: Pose, by_gradients: float, is_moving: bool) -> tuple[Pose, float]:
         """The new pose, and how far it was taken from the outline, from 0 to 1.
 
         `by_gradients` is the share of the object's match that the correlation filter gives.
@@ -36,6 +45,20 @@ class Shape:
         weight *= 1 - target.boxed * ramp(by_gradients, *P.FILTER_SHARE)
         if not weight:
             return pose, 0.0
+        if self.body and (whole := self.body.followed(frame, pose)):
+            self._usual.forget(whole.size)
+            if self.body.has_swapped:
+                return whole, 1.0
+            is_reversed = abs(whole.angle - pose.angle) > math.pi / 2
+            return _towards(pose.turned(math.pi * is_reversed), whole, 1.0), 1.0
+        pose, weight = self._outlined(frame, pose, weight)
+        is_outdated = not self.body or self.body.unusual_frames > P.MASS_FRAMES
+        if self._may_have_body and is_outdated and weight > 0.5:
+            self._earlier_sureness, self.body = self.sureness, Body.at(target, frame, pose, is_moving)
+        return pose, weight
+
+    def _outlined(self, frame: int, pose: Pose, weight: float) -> tuple[Pose, float]:
+        target = self._target
         grid = Grid.about(pose, P.OUTLINE_SAMPLES[len(pose.radius) - 1])
         values = grid.crop(target.reader, frame, target.background)
         mask, odds = outline(self._colour.odds(values), values[: target.reader.channels], grid)
@@ -57,6 +80,10 @@ class _UsualOutline:
 
     def __init__(self, size: float) -> None:
         self._size, self._area, self._fill, self._spread = size, 0.0, 0.0, 0.0
+
+    def forget(self, size: float) -> None:
+        """The object has been seen whole by other means, with an ellipse of this size."""
+        self._size, self._area = self._size * (size / self._size) ** P.QUICK_RATE, 0.0
 
     def alone(self, size: float, area: float, fill: float) -> float:
         """Take in an outline. Returns 1, or down to 0 as far as it holds a neighbour too.

@@ -159,11 +159,14 @@ class Beam:
         """Go on with the best hypothesis alone, whose last observation has moved to `place`; if it may."""
         if not ((self._low[0] <= place) & (place <= self._high[0])).all():
             return False
-        self._states, self.score, self.last_id = self._states[:1], self.score[:1], self.last_id[:1]
-        self.last = self.foothold = place[None]
-        self._unseen, self.missed = self._unseen[:1], self.missed[:1]
+        self._only_best(place)
         motion.observe(self._states, self.last, variance[None])
         return True
+
+    def restart(self, pose: Pose) -> None:
+        """The object proves to be at `pose`, and nothing is known of how it moves."""
+        self._only_best(pose.centre)
+        self._states = motion.start(pose.centre, click_variance(pose), self.gate)
 
     def widen(self, pose: Pose, trust: float) -> None:
         """Fit a measured gate to the step that the best hypothesis has just made."""
@@ -184,6 +187,11 @@ class Beam:
     def clutter_cell(self, pose: Pose) -> float:
         """The volume in which one rival is expected."""
         return max(math.prod(2 * pose.radius), math.prod(2 * self.gate + 1) / 2)
+
+    def _only_best(self, place: np.ndarray) -> None:
+        self._states, self.score, self.last_id = self._states[:1], self.score[:1], self.last_id[:1]
+        self.last = self.foothold = place[None]
+        self._unseen, self.missed = self._unseen[:1], self.missed[:1]
 
     def _hiding(self, in_reach: np.ndarray, pose: Pose) -> np.ndarray:
         """An object that vanishes leaves the best observation `in_reach` unexplained, unless it has left."""

@@ -20,7 +20,7 @@ def confidence(path: Tracklet, clicks: Sequence[int], is_spot: bool = False) -> 
     # A spot has no looks that would show a swap. A faint one's rivals are mostly noise, which does not last.
     if is_spot and not path.is_faint:
         odds -= P.CLOSE_CALL * (1 - _least_lead(path, clicks, path.rival > P.GOOD_MATCH).clip(0)) ** 2
-    return np.asarray(presence(path) * special.expit(odds))
+    return np.asarray(presence(path) * np.minimum(special.expit(odds), path.sureness.clip(0.5)))
 
 
 def presence(path: Tracklet) -> np.ndarray:

@@ -105,7 +105,7 @@ def _best_path(target: Target, frames: range, steps: Sequence[Step], stranded: n
     for frame, step in zip(reversed(frames), reversed(steps), strict=True):
         seen, choices, pose, taken = step.seen, step.choices, step.pose, step.choices.taken[row]
         path.radii[frame], path.angles[frame], path.likeness[frame] = pose.radius, pose.angle, step.likeness
-        path.gain[frame] = choices.gain[row]
+        path.gain[frame], path.sureness[frame] = choices.gain[row], step.sureness
         if taken >= 0:
             led = taken == choices.taken[0]
             path.positions[frame] = pose.centre if led else seen.place[taken]

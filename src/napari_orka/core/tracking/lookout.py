@@ -30,6 +30,9 @@ class Lookout:
         """What could be the object; None in a blank frame."""
         beam, textured = self._beam, self._target.textured
         best, seen = self._within(frame, pose)
+        if seen and beam.missed[0] < 3 and self._merit(pose, seen) < P.UNCHANGED:
+            whole = self._likelihood.whole(frame, pose.at(beam.expected[0]))
+            best, seen = (max(best, 1.0), whole.joined(seen).thinned(pose)) if whole else (best, seen)
         if textured and not beam.is_strict:
             best, seen = self._after_jolt(frame, pose, seen) or (best, seen)
         if not self._looks_farther(best):

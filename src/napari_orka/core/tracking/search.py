@@ -35,6 +35,7 @@ class Step(NamedTuple):
     outlined: float
     faded: float
     is_paired: bool
+    sureness: float
 
     @property
     def is_seen(self) -> bool:
@@ -154,6 +155,8 @@ class Search:
         taken = step.choices.taken[0]
         if taken < 0 or not self.target.textured or self._claims is not None:
             return False
+        if (body := self._likelihood.body) and body.tangle:  # the frame on which it parts must not be missed
+            return False
         is_usual = step.seen.match[taken] > max(P.UNCHANGED, step.seen.match[step.far_from(0)].max(initial=0))
         return bool(is_usual and step.margin(0) > P.USUAL_EVIDENCE)
 
@@ -187,7 +190,7 @@ class Search:
             self._crowding = crowding[taken]
             self._take(frame, seen, taken, shared[taken], before.angle)
         state = likelihood.likeness, likelihood.outlined, likelihood.faded, self._companion.is_there
-        return Step(seen, against_noise, choices, self._pose, *state)
+        return Step(seen, against_noise, choices, self._pose, *state, likelihood.sureness)
 
     def _take(self, frame: int, seen: Observations, index: int, shared: float, last_angle: float) -> None:
         """Learn from the observation that the best hypothesis has taken."""
@@ -201,6 +204,9 @@ class Search:
         else:
             self._pose = self._pose.at(seen.place[index])
         self._beam.recentre(self._pose.centre)
+        if self._learns and likelihood.body and likelihood.body.has_swapped:
+            self._beam.restart(self._pose)
+            last_angle = self._pose.angle
         turn = least_turn(self._pose.angle - last_angle)
         # A turn that matches poorly is a guess, and carrying it on would spin the window off the object.
         borne_out = max(likelihood.outlined, ramp(match, P.GOOD_MATCH, 1))

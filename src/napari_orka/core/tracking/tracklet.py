@@ -23,6 +23,8 @@ class Tracklet:
     """Along the object's own axes."""
     likeness: np.ndarray
     """To the clicked frame, in gradients."""
+    sureness: np.ndarray
+    """The probability that no tangle with a look-alike has ended in a swap."""
     seen: np.ndarray
     paired: np.ndarray
     """Whether a spot's place was fitted together with another's."""
@@ -43,7 +45,7 @@ class Tracklet:
     @classmethod
     def empty(cls, count: int, radius: np.ndarray) -> Tracklet:
         shape = (count, len(radius))
-        columns = np.zeros(shape), np.ones(shape), np.ones(shape) * radius, np.ones(count)
+        columns = np.zeros(shape), np.ones(shape), np.ones(shape) * radius, *np.ones((2, count))
         return cls(*columns, *np.zeros((2, count), bool), *np.zeros((7, count)))
 
     @classmethod

@@ -1,0 +1,71 @@
+"""The connected parts of a picture that stand out from a plain ground with an object's tone."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import parameters as P
+from ..image.filters import median_where
+from ..image.masks import components, dilated, filled, unpadded
+from .grid import Grid
+from .outline import contrast_along, ground_noise
+from .pose import Pose
+from .target import Target
+
+
+class Patch(NamedTuple):
+    pose: Pose
+    mass: float
+    """Its contrast times its area, in the reader's units and pixels."""
+    tone: np.ndarray
+    """Per channel, the level of its inside less that of the ground."""
+    skew: float
+    """Of its area along its longer axis, which tells head from tail. It is 0 unless the patch is long."""
+    is_closed: bool
+    """Whether it ends within the window."""
+    is_whole: bool
+    """Whether it also keeps clear of the border and of missing data."""
+
+
+def patches(
+    target: Target, frame: int, pose: Pose, tone: np.ndarray | None, is_moving: bool, most: int = 1
+) -> list[Patch]:
+    """Those that lie most on `pose`. Without a `tone`, that within `pose` is taken."""
+    narrow = Grid.about(pose, P.OUTLINE_SAMPLES[1])
+    grid = Grid(pose, narrow.spacing, np.full(2, narrow.half.max()))  # the object may have turned any way
+    values = grid.crop(target.reader, frame, target.background if is_moving else None)
+    values, distance = values[-target.reader.channels :], grid.wide_distance
+    missing, around, level = np.isnan(values[0]), distance > 1.3, P.RIM_LEVEL[0]
+    ground = median_where(values, around)
+    tone = median_where(values, grid.distance < 0.7) - ground if tone is None else tone
+    contrast = contrast_along(values, ground, tone)
+    if 3 * ground_noise(contrast[around & ~missing]) > level:
+        return []
+    parts, count = components(contrast > level)
+    votes = np.bincount(parts.ravel(), (1.3 - distance).clip(0).ravel(), count + 1)[1:]
+    found = []
+    for index in np.argsort(-votes)[: min(most, np.count_nonzero(votes))].tolist():
+        mask = filled(parts == 1 + index)
+        if not (inside := mask & (contrast > 2 * level)).any():
+            continue
+        ellipse, with_rim = grid.ellipse_of(mask), dilated(mask, 1)
+        is_closed = bool(np.count_nonzero(mask) == np.count_nonzero(unpadded(mask)))
+        found.append(
+            Patch(
+                ellipse,
+                float(contrast[with_rim].clip(0).sum() * grid.spacing.prod() * np.linalg.norm(tone)),
+                median_where(values, inside) - ground,
+                _skew(mask, grid, ellipse) if ellipse.is_long else 0.0,
+                is_closed,
+                is_closed and not missing[with_rim].any(),
+            )
+        )
+    return found
+
+
+def _skew(mask: np.ndarray, grid: Grid, ellipse: Pose) -> float:
+    along = np.argwhere(mask) * grid.spacing @ ellipse.axes[:, ellipse.radius.argmax()]
+    along -= along.mean()
+    return float((along**3).mean() / (along**2).mean() ** 1.5)
