@@ -57,12 +57,15 @@ class Body:
         return self._kept / (1 + self._swap_odds)
 
     def near(self, frame: int, pose: Pose) -> Pose | None:
-        """Where it is, if it lies on `pose` whole and alone."""
-        found = self._patches(frame, pose) if self._is_steady else []
-        return next((one.pose for one in found if self._is_usual(one)), None)
+        """Where it is, if it lies on `pose` alone. It has not left while half of it is within the border."""
+        for own in self._patches(frame, pose) if self._is_steady else ():
+            is_cut = own.is_closed and not own.is_whole and math.log(0.5) < self._excess(own) < 0
+            if is_cut or self._is_usual(own):
+                return own.pose
+        return None
 
     def followed(self, frame: int, pose: Pose) -> Pose | None:
-        """The same for the `pose` that the search has taken, which is learned from."""
+        """Its own pose, if it is whole and alone at the `pose` that the search has taken. It learns there."""
         self.has_swapped, self.unusual_frames = False, self.unusual_frames + 1
         if not (found := self._patches(frame, pose)):
             return None
