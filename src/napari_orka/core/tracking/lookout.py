@@ -19,7 +19,7 @@ _GOLDEN_ANGLE = 2.4
 
 
 class Lookout:
-    """Within the gates; and if nothing there is convincing, after a jolt, at other angles, and beyond."""
+    """Within the gates; and if nothing there is convincing: bent, after a jolt, turned, and beyond."""
 
     def __init__(self, target: Target, likelihood: Likelihood, beam: Beam, identity: Identity) -> None:
         self._target, self._likelihood, self._beam, self._identity = target, likelihood, beam, identity
@@ -30,9 +30,8 @@ class Lookout:
         """What could be the object; None in a blank frame."""
         beam, textured = self._beam, self._target.textured
         best, seen = self._within(frame, pose)
-        if seen and beam.missed[0] < 3 and self._merit(pose, seen) < P.UNCHANGED:
-            whole = self._likelihood.whole(frame, pose.at(beam.expected[0]))
-            best, seen = (max(best, 1.0), whole.joined(seen).thinned(pose)) if whole else (best, seen)
+        if seen and (whole := self._whole(frame, pose, seen)):
+            best, seen = max(best, whole.match[0]), whole.joined(seen).thinned(pose)
         if textured and not beam.is_strict:
             best, seen = self._after_jolt(frame, pose, seen) or (best, seen)
         if not self._looks_farther(best):
@@ -70,6 +69,12 @@ class Lookout:
             return 0.0, None
         seen = seen._replace(match=seen.match - loss)
         return seen.match[self._beam.inside(seen, pose)[0]].max(initial=0), seen
+
+    def _whole(self, frame: int, pose: Pose, seen: Observations) -> Observations | None:
+        """If nothing matches as usual where the object is expected, it may have bent."""
+        if not self._likelihood.body or self._beam.missed[0] > 2 or self._merit(pose, seen) >= P.UNCHANGED:
+            return None
+        return self._likelihood.whole(frame, pose.at(self._beam.expected[0]))
 
     def _after_jolt(
         self, frame: int, pose: Pose, seen: Observations | None
