@@ -203,6 +203,12 @@ def test_mask_operations_equal_scipys(size):
     np.testing.assert_array_equal(labels, expected[0])
     assert count == expected[1]
     np.testing.assert_array_equal(masks.dilated(labels == 2, 2), ndimage.maximum_filter(labels == 2, 5))
+    for reach in range(1, 9):
+        np.testing.assert_array_equal(
+            masks.dilated(labels, reach), ndimage.maximum_filter(labels, 2 * reach + 1)
+        )
+    for thick in (mask, ~mask, ~masks.dilated(labels == 2, 1)):
+        np.testing.assert_array_equal(masks.depths(thick), ndimage.distance_transform_edt(thick))
 
 
 @pytest.mark.parametrize("size", [(9,), (7, 8), (4, 5, 6)])

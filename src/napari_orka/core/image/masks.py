@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..base.kernels import kernel
@@ -18,15 +20,27 @@ def unpadded(values: np.ndarray) -> np.ndarray:
     return values[(slice(1, -1),) * values.ndim]
 
 
-def dilated(mask: np.ndarray, reach: int) -> np.ndarray:
-    """By a box."""
-    mask = mask.copy()
-    for axis in range(mask.ndim):
-        lines = mask.swapaxes(0, axis)
-        for _ in range(reach):
-            lines[1:] |= lines[:-1].copy()
-            lines[:-1] |= lines[1:].copy()
-    return mask
+def dilated(values: np.ndarray, reach: int) -> np.ndarray:
+    """The maximum within a box, of a mask or a picture."""
+    values = values.copy()
+    for axis in range(values.ndim):
+        lines, done = values.swapaxes(0, axis), 0
+        while done < reach:
+            step = min(done + 1, reach - done)
+            lines[step:] = np.maximum(lines[step:], lines[:-step])
+            lines[:-step] = np.maximum(lines[:-step], lines[step:])
+            done += step
+    return values
+
+
+def depths(mask: np.ndarray) -> np.ndarray:
+    """Each sample's distance to the nearest outside the mask, as `scipy.ndimage.distance_transform_edt`."""
+    squares = mask * float(sum(length**2 for length in mask.shape))
+    for axis, length in enumerate(mask.shape):
+        lines = np.ascontiguousarray(squares).reshape(math.prod(mask.shape[:axis]), length, -1)
+        squares = np.empty_like(lines)
+        _lower_envelope(lines, squares)
+    return np.asarray(np.sqrt(squares).reshape(mask.shape))
 
 
 def filled(mask: np.ndarray) -> np.ndarray:
@@ -60,3 +74,18 @@ def _flood(waiting: np.ndarray, strides: np.ndarray, stack: np.ndarray, labels: 
                         stack[top], waiting[other] = other, False
                         top += 1
     return count
+
+
+@kernel
+def _lower_envelope(squares: np.ndarray, least: np.ndarray) -> None:
+    """Along the middle axis, the least of each entry of `squares` plus its squared distance."""
+    length = squares.shape[1]
+    for line in range(len(squares)):
+        for place in range(length):
+            for at in range(squares.shape[2]):
+                best, step = squares[line, place, at], 1
+                while step * step < best and step < length:
+                    before, after = max(place - step, 0), min(place + step, length - 1)
+                    best = min(best, step * step + min(squares[line, before, at], squares[line, after, at]))
+                    step += 1
+                least[line, place, at] = best

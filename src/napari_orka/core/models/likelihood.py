@@ -134,7 +134,7 @@ class Likelihood:
         rivals = np.tile(self._rivals, (len(index), 1))
         if len(index) and (self._gradient or reach.min() >= P.LAYER_REACH):
             away = scaled_distance(2 * places + 1, place[best[0]], target.radius).ravel() > 1
-            rivals[0] = cues[:, away].max(axis=1, initial=0)
+            rivals[0] = (cues * away).max(axis=1, initial=0)
         where, angle = pose.centre + offsets @ pose.axes.T, np.full(len(index), pose.angle)
         return Observations(where, variance, match, snr, contrast, width, cues[:, index].T, rivals, angle)
 

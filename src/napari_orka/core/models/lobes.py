@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
 from ..base import parameters as P
 from ..image.filters import smooth
-from ..image.masks import components, padded, unpadded
+from ..image.masks import components, depths, padded, unpadded
 from ..image.peaks import maxima
 
 
 def own_lobe(mask: np.ndarray, distance: np.ndarray) -> np.ndarray:
     """Of objects that touch, the one whose `distance` is least. They meet in a neck thinner than either."""
-    depth = ndimage.distance_transform_edt(padded(mask))
+    depth = depths(padded(mask))
     second, depth = _second_hill(depth), unpadded(depth)
     for level in np.geomspace(max(P.WAIST * depth.max(), 2), 2, 12) if P.WAIST * second > 2 else ():
         cores, _ = components(depth > level)
@@ -41,7 +40,7 @@ def without_neighbours(mask: np.ndarray, contrast: np.ndarray, distance: np.ndar
     """The lobe about the least `distance`. A neck is where the outline narrows, or the `contrast` fades."""
     fading = contrast.clip(0.05, 1.2)
     # Smoothed, or the steps of a slanted rim would be necks.
-    depth = smooth(ndimage.distance_transform_edt(mask), P.OUTLINE_BLUR) * fading * mask
+    depth = smooth(depths(mask), P.OUTLINE_BLUR) * fading * mask
     own = depth[distance < max(0.7, distance[mask].min() + 0.1)].max()
     second = _second_hill(depth)
     for level in P.NECKS:

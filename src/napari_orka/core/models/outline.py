@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..base import parameters as P
 from ..image.filters import median_where, smooth
-from ..image.masks import components, dilated, filled, padded, unpadded
+from ..image.masks import components, depths, dilated, filled, padded, unpadded
 from ..image.warp import warp
 from .grid import Grid
 from .lobes import basins, without_neighbours
@@ -48,22 +48,22 @@ def with_limbs(mask: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
     if not mask.any():
         return mask
     contrast, around = _contrast(values, grid.distance), grid.distance > 1.3
-    depth = ndimage.distance_transform_edt(mask).max()
+    depth = depths(mask).max()
     reach = max(round(P.LIMB[0] * depth), 1)
     # The height is taken beside each sample and farther in, or a body's soft rim would pass for a limb.
     inward = warp(contrast[None], grid.half, P.LIMB[1] * np.eye(2), grid.size.tolist())[0]
-    height = np.maximum(ndimage.maximum_filter(contrast, 2 * reach + 1), inward)
+    height = np.maximum(dilated(contrast, reach), inward)
     noise = ground_noise(contrast[around & ~np.isnan(values[0])])
     whole = _part_with(mask, contrast > np.maximum(P.RIM_LEVEL[0] * height, 3 * noise))
     if not (whole & around & ~mask).any():
         return mask
     # What is about as strong and as thick as the body, and has been left out of it, is a neighbour.
-    thickness = ndimage.distance_transform_edt(whole)
+    thickness = depths(whole)
     neighbours = (thickness > depth / 2) & (contrast > 2 * P.RIM_LEVEL[0]) & ~dilated(mask, reach)
     if neighbours.any():
         relief = thickness * contrast.clip(max=1)  # contrast alone has no valley between two flat objects
         whole = filled(basins(relief, np.where(mask, 1, 2 * neighbours), whole) == 1)
-        thickness = ndimage.distance_transform_edt(whole)
+        thickness = depths(whole)
     # What is thicker than the body is what the body lies in, as cytoplasm is about a nucleus.
     return whole | mask if thickness.max() <= depth + reach else mask
 
