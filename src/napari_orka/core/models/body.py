@@ -31,8 +31,8 @@ class Body:
         self._swap_odds, self._kept = 0.0, 1.0
         self.unusual_frames = 0
         """How many in a row have not shown it whole and alone."""
-        self.has_swapped = False
-        """Whether, on the last frame, it proved to be the other one of a tangle."""
+        self.swap_frame: int | None = None
+        """The last one on which it proved to be the other one of a tangle."""
 
     @classmethod
     def at(cls, target: Target, frame: int, pose: Pose, is_moving: bool) -> Body | None:
@@ -40,13 +40,13 @@ class Body:
 
         A round one does not bend, and it may divide, which keeps the mass too.
         """
-        for own in patches(target, frame, pose, None, False) if pose.is_long else ():
+        for own in patches(target, frame, pose, None, is_moving=False) if pose.is_long else ():
             # The outline at a click may lack a thin tail.
             is_near = pose.in_radii(own.pose.centre - pose.centre) < P.GLANCE and frame == target.frame
             is_near &= abs(math.log(own.pose.size / pose.size)) < P.MASS[1]
             if own.is_whole and (is_near or pose.is_like(own.pose)):
                 # The background hides walls, but it may hold a trace of a slow object too.
-                moving = patches(target, frame, pose, own.tone, True) if is_moving else []
+                moving = patches(target, frame, pose, own.tone, is_moving) if is_moving else []
                 is_free = any(abs(math.log(one.mass / own.mass)) < P.MASS_SPREAD[1] for one in moving)
                 return cls(target, own, is_free)
         return None
@@ -66,7 +66,7 @@ class Body:
 
     def followed(self, frame: int, pose: Pose) -> Pose | None:
         """Its own pose, if it is whole and alone at the `pose` that the search has taken. It learns there."""
-        self.has_swapped, self.unusual_frames = False, self.unusual_frames + 1
+        self.unusual_frames += 1
         if not (found := self._patches(frame, pose)):
             return None
         own = self._untangled(frame, pose, found[0])
@@ -77,7 +77,7 @@ class Body:
             self._learn(own)
         if not self.tangle and is_usual:
             self.unusual_frames, self._place = 0, own.pose.centre
-        return own.pose if is_usual and self._is_steady else None
+        return own.pose if is_usual and (self._is_steady or self.swap_frame == frame) else None
 
     @property
     def _is_steady(self) -> bool:
@@ -91,7 +91,7 @@ class Body:
         elif self.tangle and own.is_closed:
             near = self._patches(frame, self.tangle, 3)
             if others := [one for one in near if own.pose.in_radii(one.pose.centre - own.pose.centre) > 0.5]:
-                return self._parted(own, others)
+                return self._parted(frame, own, others)
             self.tangle = own.pose  # a neighbour that is nowhere to be seen is beneath it
         if self.tangle and self._is_steady:
             # Things that only touch stay on their sides. It takes a move to get past each other.
@@ -99,15 +99,17 @@ class Body:
             self._swap_odds = max(self._swap_odds, P.SWAP[0] * min(float(travel), P.SWAP[1]) ** 2)
         return own
 
-    def _parted(self, own: Patch, others: list[Patch]) -> Patch:
+    def _parted(self, frame: int, own: Patch, others: list[Patch]) -> Patch:
         """The patch that is the object."""
         other = max(filter(self._is_usual, others), key=self._fit, default=None)
         odds = math.log(self._swap_odds + 1e-9)
         if own.is_whole:
             odds += (self._fit(other) if other else P.SWAP[2]) - self._fit(own)
-        self.has_swapped, self.tangle, self._swap_odds = other is not None and odds > 0, None, 0.0
-        self._kept *= float(special.expit(odds if self.has_swapped else -odds))
-        return other if other and self.has_swapped else own
+        if other and odds > 0:
+            own, odds, self.swap_frame = other, -odds, frame
+        self._kept *= float(special.expit(-odds))
+        self.tangle, self._swap_odds = None, 0.0
+        return own
 
     def _learn(self, own: Patch) -> None:
         usual, rate, most = self._usual, P.QUICK_RATE, P.JUMP * (self._spread + P.MASS_SPREAD[0] / 2)

@@ -47,7 +47,7 @@ class Shape:
             return pose, 0.0
         if self.body and (whole := self.body.followed(frame, pose)):
             self._usual.forget(whole.size)
-            if self.body.has_swapped:
+            if self.body.swap_frame == frame:
                 return whole, 1.0
             is_reversed = abs(whole.angle - pose.angle) > math.pi / 2
             return _towards(pose.turned(math.pi * is_reversed), whole, 1.0), 1.0

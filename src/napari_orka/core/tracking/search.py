@@ -204,7 +204,7 @@ class Search:
         else:
             self._pose = self._pose.at(seen.place[index])
         self._beam.recentre(self._pose.centre)
-        if self._learns and likelihood.body and likelihood.body.has_swapped:
+        if likelihood.body and likelihood.body.swap_frame == frame:
             self._beam.restart(self._pose)
             last_angle = self._pose.angle
         turn = least_turn(self._pose.angle - last_angle)
