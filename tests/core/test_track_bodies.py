@@ -74,6 +74,15 @@ def test_one_that_turns_at_a_wall_of_its_own_colour_is_not_taken_for_the_wall(se
     assert misses(found, spine[:, NAPE]).max() < LENGTH / 3
 
 
+def test_a_piece_that_dead_columns_cut_off_is_not_taken_for_the_whole(seed):
+    spine = spines((40, 60), turning(56, (10, 2.0), (22, -2.4), (36, 1.6)))
+    data = film([tadpole(spine)], seed)
+    data[:, :, 100:103] = np.nan
+    found = follow(data, spine)
+    assert found.visible.all()
+    assert misses(found, spine[:, NAPE]).max() < LENGTH / 3
+
+
 def tangled(width, seed, bounce):
     """Two come together, swim as one, and leave to the sides that they came from, or to the others."""
     headings = 0.5 + turning(62, (18, -0.5), (38, -0.6 if bounce else 0.6))

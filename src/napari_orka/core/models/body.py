@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 from scipy import special
 
 from ..base import parameters as P
@@ -59,8 +60,10 @@ class Body:
     def near(self, frame: int, pose: Pose) -> Pose | None:
         """Where it is, if it lies on `pose` alone. It has not left while half of it is within the border."""
         for own in self._patches(frame, pose) if self._is_steady else ():
-            is_cut = own.is_closed and not own.is_whole and math.log(0.5) < self._excess(own) < 0
-            if is_cut or self._is_usual(own):
+            # Missing data within the picture leaves pieces on both sides, and neither is the object.
+            to_border = np.minimum(own.pose.centre, self._target.reader.shape - own.pose.centre)
+            is_cut = own.is_closed and not own.is_whole and (to_border < 2 * own.pose.extent).any()
+            if self._is_usual(own) or (is_cut and math.log(0.5) < self._excess(own) < 0):
                 return own.pose
         return None
 
