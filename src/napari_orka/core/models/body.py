@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
 from scipy import special
 
 from ..base import parameters as P
@@ -61,7 +60,7 @@ class Body:
         """Where it is, if it lies on `pose` alone. It has not left while half of it is within the border."""
         for own in self._patches(frame, pose) if self._is_steady else ():
             # Missing data within the picture leaves pieces on both sides, and neither is the object.
-            to_border = np.minimum(own.pose.centre, self._target.reader.shape - own.pose.centre)
+            to_border = own.pose.to_border(self._target.reader.shape)
             is_cut = own.is_closed and not own.is_whole and (to_border < 2 * own.pose.extent).any()
             if self._is_usual(own) or (is_cut and math.log(0.5) < self._excess(own) < 0):
                 return own.pose

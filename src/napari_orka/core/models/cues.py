@@ -40,6 +40,11 @@ class BrightnessCue:
         self._best = np.zeros(0, int)
 
     @property
+    def is_moving(self) -> bool:
+        """Whether the object is rather absent from the static background than part of it."""
+        return self.moving > 0.5
+
+    @property
     def template(self) -> np.ndarray:
         """Less the static background, unless the object is part of that."""
         return self._templates[self._own].values
@@ -72,7 +77,7 @@ class BrightnessCue:
 
     def vacated(self, crop: Crop, places: np.ndarray) -> np.ndarray | float:
         """Per place, from 0 to 1: how far an object that rested in the background is now missing from it."""
-        if len(self._templates) == 1 or self.moving > 0.5:
+        if len(self._templates) == 1 or self.is_moving:
             return 0.0
         change = middle(crop.cells, places + self._target.half)[self._channels :]
         return np.asarray((-matching.similarity(self._templates[0].match(change))).clip(0, 1))
@@ -131,7 +136,7 @@ class BrightnessCue:
     @property
     def _own(self) -> int:
         """Which template shows the object alone."""
-        return int(self.moving > 0.5)
+        return int(self.is_moving)
 
     @property
     def _energies(self) -> list[float]:

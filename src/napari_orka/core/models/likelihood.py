@@ -32,7 +32,7 @@ class Likelihood:
         crop = target.crop(target.frame, target.pose, target.context)
         self.brightness = BrightnessCue(target, crop, rate)
         self._colour = ColourCue(target, crop.fine) if target.resolved else None
-        self._shape = self._colour and Shape(target, self._colour, self._is_moving)
+        self._shape = self._colour and Shape(target, self._colour, self.brightness.is_moving)
         self._gradient = self._layers = None
         usual = [P.FIRST_MATCH[0] * self.brightness.expected]
         if target.is_wavelet and self.brightness.strength > P.CLEAR_SNR:
@@ -176,7 +176,7 @@ class Likelihood:
             pose = self._gradient.fitted(frame, pose, self._usual[1], trust)
         if self._shape:
             by_gradients = self._weights[1] * self._usual[1] if self._gradient else 0.0
-            pose, self.outlined = self._shape.fitted(frame, pose, by_gradients, self._is_moving)
+            pose, self.outlined = self._shape.fitted(frame, pose, by_gradients, self.brightness.is_moving)
             trust = max(trust, alone * (1 - P.LEAST_TRUST) * self.outlined)
         crop = target.crop(frame, pose, target.context)
         if neighbour:
@@ -195,12 +195,8 @@ class Likelihood:
             self.likeness = self._gradient.learn(crop, self._colour.share(crop.fine), trust)
         if self._colour:
             self._colour.learn(crop.fine, trust * (1 + 2 * self.outlined))
-            self.key_frame = KeyFrame(target, crop, self._is_moving)
+            self.key_frame = KeyFrame(target, crop, self.brightness.is_moving)
         return pose
-
-    @property
-    def _is_moving(self) -> bool:
-        return self.brightness.moving > 0.5
 
     @property
     def _weights(self) -> np.ndarray:

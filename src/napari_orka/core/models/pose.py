@@ -51,6 +51,10 @@ class Pose:
         """The lengths of `offsets` (..., d), each in radii of this ellipse."""
         return np.asarray(np.sqrt(np.square(offsets @ self.axes / self.radius**2).sum(axis=-1)))
 
+    def to_border(self, end: Sequence[int] | np.ndarray) -> np.ndarray:
+        """Per axis, how far the centre is from the nearer of 0 and `end`."""
+        return np.asarray(np.minimum(self.centre, np.subtract(end, self.centre)))
+
     def is_like(self, other: Pose) -> bool:
         """Whether both may be of one thing, by their sizes and places."""
         return bool(abs(math.log(other.size / self.size)) + self.in_radii(other.centre - self.centre) < 0.3)

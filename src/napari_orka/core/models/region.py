@@ -159,7 +159,7 @@ def usual_radius(shape: tuple[int, ...]) -> float:
 
 
 def _sprawl(pose: Pose, shape: tuple[int, ...]) -> float:
-    is_cut = (np.minimum(pose.centre, shape - pose.centre) < pose.extent + 2).any()
+    is_cut = (pose.to_border(shape) < pose.extent + 2).any()
     return max(math.log(pose.radius.max() / usual_radius(shape)), 0) if is_cut and len(shape) == 2 else 0.0
 
 

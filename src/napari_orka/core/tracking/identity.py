@@ -90,7 +90,7 @@ class Identity:
 
     def _note_sure(self, frame: int, pose: Pose, place: np.ndarray) -> None:
         # The border leaves a sliver of an object that crosses it, and a sliver matches anything.
-        to_border = np.minimum(pose.centre, np.subtract(self._target.reader.shape, 1) - pose.centre)
+        to_border = pose.to_border(np.subtract(self._target.reader.shape, 1))
         if (to_border < 1.2 * pose.extent).any() and pose.size < self.sure_pose.size:
             pose = self.sure_pose.at(pose.centre)
         self.sure_pose, self._sure_frame, self._sure_place, self.since_sure = pose, frame, place, 0.0
