@@ -364,6 +364,12 @@ LOBED = (0.04, 0.12)
 FILTER_SHARE = (0.1, 0.3)
 """The gradients' share of the match, from full use of a box's outline in clutter to none. Chosen."""
 
+MERGER = (0.2, 2.0)
+"""Shares of an object's area. A neighbour has and adds at least the first; more than the second is clutter.
+
+Chosen on discs that cross, and on cells and fish.
+"""
+
 MASS = (0.25, 0.35)
 """Log ratios to the usual mass. A patch is the object within the first, and a tangle above the second.
 
@@ -377,7 +383,7 @@ Chosen: that of a fish varies by 0.04, and those of two differ by 0.2.
 """
 
 MASS_FRAMES = 50
-"""Frames. A mass that has been unusual for longer has changed for good, as at a division. Chosen."""
+"""Frames. A mass or an area that has been unusual for longer has changed for good. Chosen."""
 
 SKEW = 0.15
 """The least skew of a patch that tells its head from its tail. Set."""

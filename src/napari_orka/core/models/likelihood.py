@@ -73,6 +73,11 @@ class Likelihood:
         return self._shape.body if self._shape else None
 
     @property
+    def is_merged(self) -> bool:
+        """Whether it was one blob with a neighbour on the last frame, from which nothing was learned."""
+        return bool(self._shape and self._shape.is_merged)
+
+    @property
     def sureness(self) -> float:
         """The probability that the object has come out of its tangles as itself."""
         return self._shape.sureness if self._shape else 1.0
@@ -172,11 +177,13 @@ class Likelihood:
             self._usual = np.maximum(self._usual, self.brightness.expected / 2)
         self._rivals += rate * (seen.rivals[index] - self._rivals)
         pose = seen.pose(index, pose)
-        if self._gradient and self.outlined < P.CLOSED[1]:
+        if self._gradient and self.outlined < P.CLOSED[1] and not self.is_merged:
             pose = self._gradient.fitted(frame, pose, self._usual[1], trust)
         if self._shape:
             by_gradients = self._weights[1] * self._usual[1] if self._gradient else 0.0
             pose, self.outlined = self._shape.fitted(frame, pose, by_gradients, self.brightness.is_moving)
+            if self.is_merged:
+                return pose
             trust = max(trust, alone * (1 - P.LEAST_TRUST) * self.outlined)
         crop = target.crop(frame, pose, target.context)
         if neighbour:

@@ -11,6 +11,7 @@ from ..image.filters import ramp
 from .body import Body
 from .cues import ColourCue
 from .grid import Grid
+from .merger import Merger
 from .outline import closedness, outline
 from .pose import Pose
 from .rim import centred_in_rim
@@ -25,6 +26,8 @@ class Shape:
         self._may_have_body = target.textured and not (target.boxed or target.rimmed)
         self.body = Body.at(target, target.frame, target.pose, is_moving) if self._may_have_body else None
         self._earlier_sureness = 1.0
+        self._merger, self.is_merged = Merger(), False
+        """Whether the last outline held a neighbour that lies over or under the object."""
 
     @property
     def sureness(self) -> float:
@@ -37,6 +40,7 @@ class Shape:
         `by_gradients` is the share of the object's match that the correlation filter gives.
         """
         target = self._target
+        self.is_merged = False
         weight = ramp(self._colour.separation, *P.SEPARATION)
         # A round cell that spreads out in DIC keeps nothing but its rim.
         if target.rimmed or (not weight and target.textured and not target.boxed):
@@ -63,15 +67,21 @@ class Shape:
         values = grid.crop(target.reader, frame, target.background)
         mask, odds = outline(self._colour.odds(values), values[: target.reader.channels], grid)
         closed, known, count = closedness(mask, odds), ~np.isnan(values[0]), np.count_nonzero(mask)
-        expected = np.count_nonzero((grid.distance < 1) & known) or 1
-        growth = math.log((count + 1e-9) / expected)
+        if not count:
+            return pose, 0.0
+        other = grid.ellipse_of(mask)
+        area, beside = grid.spacing.prod() * np.array([count, np.count_nonzero((odds > 0) & ~mask)])
+        # A body has its own tangles, and an outline in clutter is too unsure.
+        if not (self.body or target.boxed):
+            core = area * (other.radius.min() / other.radius).prod()
+            self.is_merged = self._merger.holds_two(area, beside, core)
+        growth = math.log(count / (np.count_nonzero((grid.distance < 1) & known) or 1))
         may_leak = target.boxed and growth > 0
         weight *= ramp(closed - (P.CLOSED[1] - P.CLOSED[0]) * may_leak, *P.CLOSED)
         weight *= 1 - ramp(abs(growth), *P.GROWTH)
-        if not weight:
+        if self.is_merged or not weight:
             return pose, 0.0
-        other = grid.ellipse_of(mask)
-        weight *= self._usual.alone(other.size, count * grid.spacing.prod(), grid.fill(mask, other, known))
+        weight *= self._usual.alone(other.size, area, grid.fill(mask, other, known))
         return _towards(pose, other, weight), weight
 
 

@@ -50,6 +50,11 @@ class Target:
         """Whether gradients and colours are cues too, as they are in pictures."""
         return self.resolved and self.reader.ndim == 2
 
+    @property
+    def is_peak(self) -> bool:
+        """Whether it is a spot or a line of any width, whose light adds to a neighbour's."""
+        return not self.resolved or self.reader.ndim == 1
+
     @cached_property
     def samples_per_cell(self) -> int:
         """No more than it takes to see every pixel."""

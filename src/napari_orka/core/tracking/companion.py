@@ -1,4 +1,4 @@
-"""A spot that meets another. The two make one peak, or the brighter puts out the other's."""
+"""A spot or a line that meets another. The two make one peak, or the brighter puts out the other's."""
 
 from __future__ import annotations
 
@@ -12,6 +12,9 @@ from ..models.observations import Observations
 from ..models.pair import Light, Profile, fit_pair
 from ..models.pose import Pose
 from ..models.target import Target
+
+_CLEAREST = 30.0
+"""A signal-to-noise ratio. Beyond it the misfit is that of the Gaussian shape, not of the noise."""
 
 
 class Companion:
@@ -48,7 +51,7 @@ class Companion:
     def _shared_peak(self, expected: Pose, seen: Observations, was_there: bool) -> int | None:
         """The nearest, unless it is clearly of the object alone."""
         target, strength = self._target, self._likelihood.brightness.strength
-        if target.resolved or target.is_wavelet or not len(seen.match) or strength < P.PAIR_SNR:
+        if not target.is_peak or target.is_wavelet or not len(seen.match) or strength < P.PAIR_SNR:
             return None
         away = expected.in_radii(seen.place - expected.centre)
         nearest = int((away - seen.match).argmin())
@@ -62,7 +65,8 @@ class Companion:
             return None
         about, cell, half = peak.at(np.rint(peak.centre)), peak.radius / target.radius, profile.half
         cells = brightness.own_part(target.crop(frame, about, half))
-        found = fit_pair(cells, profile, (peak.centre - about.centre) / cell + half, brightness.strength)
+        snr = min(brightness.strength, _CLEAREST)
+        found = fit_pair(cells, profile, (peak.centre - about.centre) / cell + half, snr)
         if found is None:
             return None
         first, second = (

@@ -20,6 +20,9 @@ def confidence(path: Tracklet, clicks: Sequence[int], is_spot: bool = False) -> 
     # A spot has no looks that would show a swap. A faint one's rivals are mostly noise, which does not last.
     if is_spot and not path.is_faint:
         odds -= P.CLOSE_CALL * (1 - _least_lead(path, clicks, path.rival > P.GOOD_MATCH).clip(0)) ** 2
+    if not is_spot:  # looks say nothing either of which way it has left a blob of two
+        parting = ndimage.binary_dilation(path.paired, iterations=P.KEY_FRAMES)
+        odds = np.minimum(odds, 2 * P.USUAL_EVIDENCE * _least_lead(path, clicks, parting).clip(0))
     return np.asarray(presence(path) * np.minimum(special.expit(odds), path.sureness.clip(0.5)))
 
 

@@ -12,7 +12,7 @@ from ..base.level import Level, LevelPath
 from ..base.progress import Reporter
 from ..base.results import ObjectPath
 from ..base.settings import Settings
-from ..image.background import Background, SlowBackground
+from ..image.background import Background
 from ..image.view import Scenery
 from .clicks import Followed, clicked_point, marks_a_point
 from .constraints import Constraints
@@ -40,7 +40,7 @@ def background_along(
 ) -> Background | None:
     """The static background without the objects, if the path meets any that could pull at it."""
     target = found.targets[0]
-    if isinstance(target.background, SlowBackground):
+    if target.background and target.is_peak:
         return target.background.without(found.path, *others)
     if not detector.meets_background(found.path, target.frame, NEAR[target.reader.ndim - 1], P.CLUTTER[1]):
         return None

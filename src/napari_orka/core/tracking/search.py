@@ -155,7 +155,8 @@ class Search:
         taken = step.choices.taken[0]
         if taken < 0 or not self.target.textured or self._claims is not None:
             return False
-        if (body := self._likelihood.body) and body.tangle:  # the frame on which it parts must not be missed
+        body = self._likelihood.body
+        if step.is_paired or (body and body.tangle):  # the frame on which they part must not be missed
             return False
         is_usual = step.seen.match[taken] > max(P.UNCHANGED, step.seen.match[step.far_from(0)].max(initial=0))
         return bool(is_usual and step.margin(0) > P.USUAL_EVIDENCE)
@@ -189,15 +190,16 @@ class Search:
         if (taken := int(choices.taken[0])) >= 0:
             self._crowding = crowding[taken]
             self._take(frame, seen, taken, shared[taken], before.angle)
-        state = likelihood.likeness, likelihood.outlined, likelihood.faded, self._companion.is_there
+        is_paired = self._companion.is_there or likelihood.is_merged
+        state = likelihood.likeness, likelihood.outlined, likelihood.faded, is_paired
         return Step(seen, against_noise, choices, self._pose, *state, likelihood.sureness)
 
     def _take(self, frame: int, seen: Observations, index: int, shared: float, last_angle: float) -> None:
         """Learn from the observation that the best hypothesis has taken."""
         likelihood, match = self._likelihood, seen.match[index]
-        if self._learns:
-            is_spot = not self.target.resolved
-            alone = (1 - shared) / (1 + is_spot * (self._crowding / P.CROWDING[2]) ** 2)
+        # A wide line's outline would take in its companion.
+        if self._learns and not (self.target.resolved and self._companion.is_there):
+            alone = (1 - shared) / (1 + self.target.is_peak * (self._crowding / P.CROWDING[2]) ** 2)
             neighbour = self._companion.beside(index)
             alone *= bool(neighbour) or not self._companion.is_there
             self._pose = likelihood.learn(frame, self._pose, seen, index, alone, neighbour)
@@ -223,7 +225,8 @@ class Search:
     def _crowded(self, seen: Observations) -> np.ndarray:
         """A poor match, now or lately, is a sign of something else in the window, which pulls at the peak."""
         excess = 0.95 - seen.match - 0.7 / max(self._likelihood.brightness.strength, 1)
-        return np.maximum(excess, P.CROWDING[1] * self._crowding) * (not self.target.textured)
+        least = max(P.CROWDING[1] * self._crowding, P.CROWDING[2] * self._likelihood.is_merged)
+        return np.maximum(excess * (not self.target.textured), least)
 
 
 def _places(tracklets: Sequence[Tracklet]) -> np.ndarray | None:

@@ -27,7 +27,7 @@ class Tracklet:
     """The probability that no tangle with a look-alike has ended in a swap."""
     seen: np.ndarray
     paired: np.ndarray
-    """Whether a spot's place was fitted together with another's."""
+    """Whether it was one blob with another. The places of two spots are then fitted together."""
     angles: np.ndarray
     gain: np.ndarray
     """What each frame adds to the path's score."""
