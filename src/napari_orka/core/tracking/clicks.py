@@ -18,7 +18,7 @@ from .detect import NEAR, Detector
 from .follow import follow
 from .retrace import adopted
 from .search import Search
-from .spot_target import restudied
+from .spot_target import outgrown, restudied
 from .tracklet import Tracklet
 
 _CLICK_PRECISION = 2.5
@@ -68,8 +68,24 @@ def follow_clicks(
         targets = tuple(restudied(target, path) for target in targets)
         path = join_clicks(targets, constraints, (), rest.part(0, 0.5))
     if not first.resolved:
-        path = _without_adopted(targets, path, constraints, rest.part(0.5, 1))
-    return Followed(points, targets, path)
+        path = _without_adopted(targets, path, constraints, rest.part(0.5, 0.8))
+    found = Followed(points, targets, path)
+    if radius is None and len(points) == 1 and (later := outgrown(targets[0], path)):
+        return _from_grown(detector, found, later, constraints, rest.part(0.8, 1))
+    return found
+
+
+def _from_grown(
+    detector: Detector, spot: Followed, point: Point, constraints: Constraints, reporter: Reporter
+) -> Followed:
+    """The search from a `point` where the spot has grown an outline, if that shrinks back into the spot."""
+    targets, own = detector.targets((point,), None, reporter.part(0, 0)), spot.targets[0]
+    if not targets[0].resolved or targets[0].rimmed:
+        return spot
+    path = join_clicks(targets, constraints, (), reporter)
+    back = path.pose(own.frame)
+    is_near = path.seen[own.frame] and own.pose.in_radii(back.centre - own.pose.centre) < P.GLANCE
+    return Followed(spot.points, targets, path) if is_near and back.size < P.APART * own.pose.size else spot
 
 
 def _without_adopted(

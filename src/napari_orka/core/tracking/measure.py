@@ -20,6 +20,7 @@ from .detect import NEAR, Detector
 from .refine import refine
 from .segment import outlines
 from .slip import slip
+from .spin import with_spin
 from .tracklet import Tracklet, crowding
 
 DEFAULT_UPSAMPLING = 5
@@ -64,8 +65,11 @@ def measure(
     # A textured object without an outline hides the background rather than adding to it.
     is_added = not target.textured or coarse.outlined[coarse.seen].sum() > coarse.seen.sum() / 2
     levels = []
+    is_point = target.textured and any(map(marks_a_point, clicks, found.targets))
+    if is_point:
+        coarse = with_spin(target, coarse)
     slipped = np.zeros(coarse.positions.shape)
-    if target.textured and len(clicks) == 1 and not target.boxed and not target.rimmed:
+    if target.textured and pinned == [target.frame] and clicks and not (target.boxed or target.rimmed):
         slipped = slip(target, np.array(clicks[0][1:]), coarse)
     for level in refine(
         target,
@@ -75,7 +79,7 @@ def measure(
         constraints,
         DEFAULT_UPSAMPLING if settings.upsampling is None else settings.upsampling,
         settings.wavelet,
-        target.textured and any(marks_a_point(*pair) for pair in zip(clicks, found.targets, strict=False)),
+        is_point,
         reporter.part(0, 0.7),
     ):
         posed = replace(found, path=level.poses)

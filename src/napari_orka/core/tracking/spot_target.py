@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..base import parameters as P
+from ..base.settings import Point
 from ..image.background import Background
-from ..image.reader import Reader
+from ..image.reader import Reader, spread_frames
 from ..models.pose import Pose
 from ..models.spot import Blob, find_blob, fit_blob
 from ..models.target import Target
@@ -61,6 +63,23 @@ def restudied(target: Target, path: Tracklet) -> Target:
     count = np.count_nonzero(~np.isnan(crops), axis=0)
     mean = np.divide(np.nansum(crops, axis=0), count, out=np.full_like(crops[0], np.nan), where=count > 0)
     return replace(target, reach=_reach(target, mean), studied=(mean, len(frames)))
+
+
+def outgrown(target: Target, path: Tracklet) -> Point | None:
+    """The nearest of a few places where a spot's `path` is rather on a blob large enough to outline."""
+    reader, radius = target.reader, target.pose.radius
+    if target.resolved or reader.ndim == 1 or path.is_faint:
+        return None
+    frames = spread_frames(reader.count, P.SAMPLE_FRAMES // 2)
+    sizes = np.outer(P.RESOLVED_RADIUS * 1.5 ** np.arange(5), radius / radius.max())
+    for frame in sorted(frames[path.seen[frames]].tolist(), key=lambda one: abs(one - target.frame)):
+        blob = partial(fit_blob, reader, target.background, frame, path.positions[frame])
+        if (own := blob(radius)).fit < P.FAIR_MATCH:
+            large = max(map(blob, sizes), key=lambda one: one.strength)
+            is_clear = large.fit > P.LOOK_ALIKE and large.strength > 2 * own.strength
+            if is_clear and large.radius.max() > P.RESOLVED_RADIUS:
+                return (frame, *large.centre.tolist())
+    return None
 
 
 def _reach(target: Target, cells: np.ndarray) -> float:

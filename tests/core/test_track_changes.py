@@ -1,0 +1,71 @@
+"""Round objects that spin, and spots that grow until they have an outline."""
+
+import numpy as np
+import pytest
+from scenes import assert_follows, blob, click, counts, disc, line, noisy, offsets, weave
+
+from napari_orka import track
+
+pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.parametrize("seed", range(3))]
+
+SHAPE, COUNT = (90, 120), 50
+PATH = line(COUNT, (40, 30), (50, 85))
+
+
+def wheel(pattern, angles, seed):
+    """`pattern` takes the places on the wheel's own axes."""
+    (y, x), cos, sin = offsets(SHAPE, PATH), np.cos(angles)[:, None, None], np.sin(angles)[:, None, None]
+    return noisy(
+        40 + disc(SHAPE, PATH, 13) * (100 + 20 * pattern(y * cos + x * sin, x * cos - y * sin)), 3, seed
+    )
+
+
+def blotches(u, v):
+    return np.cos(0.31 * u + 1) + np.cos(0.4 * v - 0.2 * u + 2) + np.cos(0.25 * v + 0.3 * u - 1)
+
+
+def spokes(u, v):
+    return np.cos(4 * np.arctan2(u, v))
+
+
+@pytest.mark.parametrize("speed", [0.04, -0.12, 0.3])
+@pytest.mark.parametrize("pattern", [blotches, spokes])
+def test_a_clicked_point_turns_with_a_round_object(seed, pattern, speed):
+    angles = speed * (np.arange(COUNT) - 20)
+    start = np.array([8.0, 0]) + np.rint(PATH[20]) - PATH[20]
+    turned = (
+        np.c_[np.cos(angles), np.sin(angles)] * start[0] + np.c_[-np.sin(angles), np.cos(angles)] * start[1]
+    )
+    found = track(wheel(pattern, angles, seed), seeds=[click(PATH + turned, 20)]).objects[0]
+    assert_follows(found, PATH + turned, 0.7)
+
+
+def test_a_click_on_the_middle_of_a_wheel_keeps_to_its_middle(seed):
+    data = wheel(blotches, 0.2 * np.arange(COUNT), seed)
+    assert_follows(track(data, seeds=[click(PATH, 20)]).objects[0], PATH, 0.7)
+
+
+def test_a_point_does_not_turn_on_a_disc_whose_inside_only_changes(seed):
+    inside = np.array([weave(SHAPE, PATH[[t]], (6, 12), seed + t // 3)[0] for t in range(COUNT)])
+    point = np.add(PATH, (8, 0)) + np.rint(PATH[20]) - PATH[20]
+    data = noisy(40 + disc(SHAPE, PATH, 13) * (100 + 12 * inside), 3, seed)
+    assert_follows(track(data, seeds=[click(point, 20)]).objects[0], point, 1.5, worst=2.5)
+
+
+@pytest.mark.parametrize("contrast", [70, -70])
+@pytest.mark.parametrize("direction", [1, -1], ids=["grows", "has shrunk"])
+def test_a_spot_that_becomes_a_disc_is_followed_at_its_middle_and_outlined(seed, contrast, direction):
+    radius = np.interp(np.arange(COUNT), (8, 46), (3, 20))[::direction]
+    data = counts(100 + contrast * disc(SHAPE, PATH, radius[:, None, None]), seed)
+    result = track(data, seeds=[click(PATH, 4 if direction > 0 else COUNT - 5)])
+    assert_follows(result.objects[0], PATH, 0.3)
+    areas = (np.asarray(result.labels) == 1).sum(axis=(1, 2))
+    assert areas[radius > 8] == pytest.approx(np.pi * radius[radius > 8] ** 2, rel=0.2)
+
+
+def test_a_spot_that_fades_on_a_large_blob_does_not_become_it(seed):
+    gains = np.interp(np.arange(COUNT), (36, 42), (1, 0))[:, None, None]
+    light = 60 * blob(SHAPE, PATH[[42] * COUNT], 6.0) + 120 * gains * blob(SHAPE, PATH, 1.6)
+    found = track(counts(20 + light, seed), seeds=[click(PATH, 4)], background="none").objects[0]
+    assert_follows(found, PATH, 0.3, slice(25))
+    assert max(found.radius) < 5
