@@ -527,6 +527,13 @@ SAMPLE_FRAMES = 24
 Chosen, not fitted: the pattern then holds about a fifth of a frame's noise.
 """
 
+BANDING = (2.0, 0.5)
+"""Rows share noise if their means vary by the first times as much as the columns', and recur in the next frame
+with less than the second correlation.
+
+Derived: from the first on, bands disturb a match more than all other noise does.
+"""
+
 PATTERN_SHARE = 0.01
 """Of the energy of a frame's detail. A weaker fixed pattern is left in.
 

@@ -16,6 +16,7 @@ from ..base.progress import Reporter
 from ..base.settings import Settings
 from ..image.peaks import REACH, fit_peak
 from ..orka.graph import require_graph_memory
+from .banding import band_axis
 from .fixed_pattern import PatternEstimator, separate
 from .refine import BLOCK, refined
 from .register import Registration, Sweep, sample_steps
@@ -126,7 +127,8 @@ class DriftSearch:
     def _coarsest(self, reporter: Reporter) -> Textures:
         """The level to search at: where max_shift is a few samples, unless more shows at another."""
         frames, planar = self._frames, min(self._frames.ndim, 2)
-        textures = Textures(frame_reader(frames, self._settings.channel), self._settings.wavelet)
+        reader = frame_reader(frames, self._settings.channel)
+        textures = Textures(reader, self._settings.wavelet, bands=band_axis(reader))
         values = math.prod(frames.shape)
         size = min(max(frames.shape), values ** (1 / planar))
         coarsest = max(int(math.log2(size / _COARSEST_SIZE[planar])), 0)

@@ -18,6 +18,7 @@ from ..image.filters import filter_box, robust_deviation
 from ..image.reader import Reader
 from ..image.tiles import TileStore
 from ..orka.pyramid import halve
+from .banding import without_bands
 
 _FILL_VALUE = 1e9  # the reader clips to this, and only a mark for missing data is so large
 _SAMPLED_VALUES = 2000  # enough for a median
@@ -57,6 +58,8 @@ class Textures:
     """In samples of the level. It sets the band of sizes that is matched."""
     pattern: np.ndarray | None = None
     """The detail that is fixed to the camera; NaN where it hides the specimen."""
+    bands: int | None = None
+    """The axis along which noise is shared, if there is one."""
 
     @cached_property
     def shape(self) -> np.ndarray:
@@ -103,7 +106,7 @@ class Textures:
             plane = tuple(range(max(values.ndim - 2, 1), values.ndim))
             known = np.maximum((~np.isnan(values)).sum(plane, np.float32, keepdims=True), 1)
             detail = values - np.nansum(values, plane, keepdims=True) / known
-        return detail
+        return detail if self.bands is None else without_bands(detail, self.bands)
 
     def texture(self, t: int) -> np.ndarray:
         """The detail less the pattern, compressed to ±1 per channel so that no object outvotes the rest."""
