@@ -528,8 +528,8 @@ Chosen, not fitted: the pattern then holds about a fifth of a frame's noise.
 """
 
 BANDING = (2.0, 0.5)
-"""Rows share noise if their means vary by the first times as much as the columns', and recur in the next frame
-with less than the second correlation.
+"""A ratio, and a correlation. Rows share noise if their means vary so much more than the columns', and recur
+less than this in the next frame.
 
 Derived: from the first on, bands disturb a match more than all other noise does.
 """
