@@ -50,6 +50,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "outline": {"SEPARATION": (NEVER, 2 * NEVER)},
     "mass": {"MASS_SPREAD": (P.MASS_SPREAD[0], 0.0)},
     "mergers": {"MERGER": (NEVER, NEVER)},
+    "slender": {"SLENDER": NEVER},
     "pose": {"POSE_STIFFNESS": (NEVER,) * 3, "TURN": (P.TURN[0], NEVER)},
     "beam": {"BEAM": (1, P.BEAM[1])},
     "key-frames": {"KEY_FRAMES": 1},

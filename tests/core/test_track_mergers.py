@@ -65,6 +65,12 @@ def test_a_disc_that_leaves_another_by_a_new_way_is_doubted_beyond_it(seed):
     assert found.confidence[55:].max() < 0.9
 
 
+def test_a_disc_comes_out_from_under_a_larger_one(seed):
+    path, second = crossing(*WAYS[1])
+    data = counts(20 + 90 * np.maximum(disc(SHAPE, path, RADIUS), disc(SHAPE, second, 1.7 * RADIUS)), seed)
+    assert_follows(track(data, seeds=[click(path, 4)]).objects[0], path, 0.3, slice(-8, None))
+
+
 def test_a_disc_may_grow_beside_another(seed):
     path = crossing((0, 0.5), (0, 0))[0]
     radius = np.interp(np.arange(COUNT), (20, 60), (RADIUS, 1.6 * RADIUS))[:, None, None]

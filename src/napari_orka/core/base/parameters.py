@@ -385,6 +385,15 @@ Chosen: that of a fish varies by 0.04, and those of two differ by 0.2.
 MASS_FRAMES = 50
 """Frames. A mass or an area that has been unusual for longer has changed for good. Chosen."""
 
+SLENDER = 20.0
+"""A ratio: the least area of a slender object over the square of its half width.
+
+Chosen between real fish, at 9 to 16, and generated worms, at 22 and more.
+"""
+
+MIDLINE_ERROR = 0.025
+"""Radii. The scatter of a point on a slender object's midline. Measured on generated worms."""
+
 SKEW = 0.15
 """The least skew of a patch that tells its head from its tail. Set."""
 

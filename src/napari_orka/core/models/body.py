@@ -40,7 +40,8 @@ class Body:
 
         A round one does not bend, and it may divide, which keeps the mass too.
         """
-        for own in patches(target, frame, pose, None, is_moving=False) if pose.is_long else ():
+        may_bend = pose.is_long or target.is_slender
+        for own in patches(target, frame, pose, target.tone, is_moving=False) if may_bend else ():
             # The outline at a click may lack a thin tail.
             is_near = pose.in_radii(own.pose.centre - pose.centre) < P.GLANCE and frame == target.frame
             is_near &= abs(math.log(own.pose.size / pose.size)) < P.MASS[1]
@@ -84,7 +85,7 @@ class Body:
     @property
     def _is_steady(self) -> bool:
         """A mass that is not, as a cell's in phase contrast, says nothing."""
-        return self._spread < P.MASS_SPREAD[1]
+        return self._spread < P.MASS_SPREAD[1] or self._target.is_slender
 
     def _untangled(self, frame: int, pose: Pose, own: Patch) -> Patch:
         """Begin, go on with or end a tangle. Returns the search's `own` patch, unless that is a neighbour."""

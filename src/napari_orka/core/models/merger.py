@@ -25,10 +25,12 @@ class Merger:
         """The areas of an outline, of like values `beside` it, and of its round `core`."""
         (least, most), rate = P.MERGER, P.QUICK_RATE / 2
         excess = area / self._area - 1
-        # Two that overlap are longer than one. What is wider too has fused, as a cell before its division.
-        is_fused = core > (1 + 2 * least) * self._area or self._merged > P.MASS_FRAMES
+        # Two that overlap are longer than one. What is at once wider too, with no rest, has fused.
+        is_wide = core > (1 + 2 * least) * self._area and beside < least * area
+        is_fused = is_wide and self._merged < 2
         self._beside = max(beside, (1 - rate) * self._beside)
-        if is_fused or excess < -2 * least or beside > most * max(area, self._area):
+        is_lost = excess < -2 * least or beside > most * max(area, self._area)
+        if is_fused or is_lost or self._merged > P.MASS_FRAMES:
             self._area, self._is_steady, self._merged = area, False, 0
         elif self._merged:
             has_parted = excess < (least if beside > least * area else -least)

@@ -27,13 +27,21 @@ class Patch(NamedTuple):
     """Whether it ends within the window."""
     is_whole: bool
     """Whether it also keeps clear of the border and of missing data."""
+    mask: np.ndarray
+    grid: Grid
 
 
 def patches(
-    target: Target, frame: int, pose: Pose, tone: np.ndarray | None, is_moving: bool, most: int = 1
+    target: Target,
+    frame: int,
+    pose: Pose,
+    tone: np.ndarray | None,
+    is_moving: bool,
+    most: int = 1,
+    finer: float = 1.0,
 ) -> list[Patch]:
     """Those that lie most on `pose`. Without a `tone`, that within `pose` is taken."""
-    narrow = Grid.about(pose, P.OUTLINE_SAMPLES[1])
+    narrow = Grid.about(pose, P.OUTLINE_SAMPLES[1] * P.FINER_OUTLINE**target.is_slender * finer)
     grid = Grid(pose, narrow.spacing, np.full(2, narrow.half.max()))  # the object may have turned any way
     values = grid.crop(target.reader, frame, target.background if is_moving else None)
     values, distance = values[-target.reader.channels :], grid.wide_distance
@@ -41,9 +49,10 @@ def patches(
     ground = median_where(values, around)
     tone = median_where(values, grid.distance < 0.7) - ground if tone is None else tone
     contrast = contrast_along(values, ground, tone)
-    if 3 * ground_noise(contrast[around & ~missing]) > level:
+    noise = 3 * ground_noise(contrast[around & ~missing])
+    if noise > (0.5 if target.is_slender else level):  # a slender object has nothing else to be outlined by
         return []
-    parts, count = components(contrast > level)
+    parts, count = components(contrast > max(level, noise))
     votes = np.bincount(parts.ravel(), (1.3 - distance).clip(0).ravel(), count + 1)[1:]
     found = []
     for index in np.argsort(-votes)[: min(most, np.count_nonzero(votes))].tolist():
@@ -60,6 +69,8 @@ def patches(
                 _skew(mask, grid, ellipse) if ellipse.is_long else 0.0,
                 is_closed,
                 is_closed and not missing[with_rim].any(),
+                mask,
+                grid,
             )
         )
     return found

@@ -41,7 +41,7 @@ class Shape:
         """
         target = self._target
         self.is_merged = False
-        weight = ramp(self._colour.separation, *P.SEPARATION)
+        weight = 1.0 if target.is_slender else ramp(self._colour.separation, *P.SEPARATION)
         # A round cell that spreads out in DIC keeps nothing but its rim.
         if target.rimmed or (not weight and target.textured and not target.boxed):
             return centred_in_rim(target.reader, frame, pose, P.OUTLINE_GAIN / 2), 0.0
@@ -55,9 +55,9 @@ class Shape:
                 return whole, 1.0
             is_reversed = abs(whole.angle - pose.angle) > math.pi / 2
             return _towards(pose.turned(math.pi * is_reversed), whole, 1.0), 1.0
-        pose, weight = self._outlined(frame, pose, weight)
+        pose, weight = (pose, 0.0) if target.is_slender else self._outlined(frame, pose, weight)
         is_outdated = not self.body or self.body.unusual_frames > P.MASS_FRAMES
-        if self._may_have_body and is_outdated and weight > 0.5:
+        if self._may_have_body and is_outdated and (weight > 0.5 or target.is_slender):
             self._earlier_sureness, self.body = self.sureness, Body.at(target, frame, pose, is_moving)
         return pose, weight
 

@@ -44,11 +44,17 @@ class Target:
     """Whether the odds do not tell it from its ground, so that only its rim bounds it."""
     studied: tuple[np.ndarray, int] | None = None
     """For a faint object, its mean over the frames of a first search, and their number."""
+    tone: np.ndarray | None = None
+    """For a slender object, its level less the ground's per channel. Most of its ellipse is ground."""
 
     @property
     def textured(self) -> bool:
         """Whether gradients and colours are cues too, as they are in pictures."""
         return self.resolved and self.reader.ndim == 2
+
+    @property
+    def is_slender(self) -> bool:
+        return self.tone is not None
 
     @property
     def is_peak(self) -> bool:

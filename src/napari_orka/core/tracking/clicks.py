@@ -167,7 +167,7 @@ def _best_join(
 
 def marks_a_point(click: Point, target: Target) -> bool:
     """Whether a click is too far from the object's centre to mean it. A rim gives no sure centre."""
-    precision = 0.0 if target.rimmed else click_precision(target.pose.radius)
+    precision = 0.0 if target.rimmed or target.is_slender else click_precision(target.pose.radius)
     return target.frame == click[0] and bool(np.abs(click[1:] - target.pose.centre).max() > precision)
 
 

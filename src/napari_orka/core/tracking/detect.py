@@ -20,6 +20,7 @@ from ..models.pose import Pose
 from ..models.region import Region, grown, usual_radius
 from ..models.rim import Rim, centred_in_rim
 from ..models.selection import filling, selected
+from ..models.slender import slender_target
 from ..models.spot import find_blob
 from ..models.target import Target, is_resolvable
 from .spot_target import spot_target
@@ -134,6 +135,8 @@ def _target(
 ) -> tuple[Target, float]:
     """The target in the data less `background`, and how object-like it is there."""
     frame, click = int(point[0]), np.array(point[1:])
+    if reader.ndim == 2 and (slender := slender_target(reader, frame, click, radius)):
+        return slender, 2 * P.USUAL_EVIDENCE
     found: Region | Rim | None = None
     if radius is not None:
         found = filling(reader, background, frame, Pose(click, radius))

@@ -17,6 +17,7 @@ from ..image.view import Scenery
 from .clicks import Followed, clicked_point, marks_a_point
 from .constraints import Constraints
 from .detect import NEAR, Detector
+from .midline import midline_points, slip_to
 from .refine import refine
 from .segment import outlines
 from .slip import slip
@@ -65,11 +66,13 @@ def measure(
     # A textured object without an outline hides the background rather than adding to it.
     is_added = not target.textured or coarse.outlined[coarse.seen].sum() > coarse.seen.sum() / 2
     levels = []
-    is_point = target.textured and any(map(marks_a_point, clicks, found.targets))
+    is_point = target.textured and not target.is_slender and any(map(marks_a_point, clicks, found.targets))
     if is_point:
         coarse = with_spin(target, coarse)
-    slipped = np.zeros(coarse.positions.shape)
-    if target.textured and pinned == [target.frame] and clicks and not (target.boxed or target.rimmed):
+    slipped, points = np.zeros(coarse.positions.shape), {}
+    if target.is_slender and settings.radius_of(index, 2) is None:
+        points = midline_points(target, clicks, coarse, reporter.part(0, 0))
+    elif target.textured and pinned == [target.frame] and clicks and not (target.boxed or target.rimmed):
         slipped = slip(target, np.array(clicks[0][1:]), coarse)
     for level in refine(
         target,
@@ -83,6 +86,8 @@ def measure(
         reporter.part(0, 0.7),
     ):
         posed = replace(found, path=level.poses)
+        if points:
+            slipped = slip_to(points, pinned, replace(coarse, positions=level.positions))
         free = clicked_point(level.positions, coarse.seen, posed, clicks, slipped, constraints)
         positions = constraints.limited(free, pinned)
         levels.append(LevelPath(level.level, positions - positions[0], positions, level.objective))
@@ -93,6 +98,7 @@ def measure(
     held_back = np.linalg.norm((positions - free) / np.maximum(coarse.radius / 4, 1), axis=1) > 1
     left_behind = coarse.seen & held_back
     sureness = sureness * inside * ~left_behind
+    midline_error = P.MIDLINE_ERROR * target.pose.size
     centred = replace(coarse, positions=level.positions, seen=sureness >= P.VISIBLE)
     radius, max_shift = settings.radius_of(index, target.reader.ndim), constraints.max_shift
     if max_shift is None:
@@ -106,7 +112,7 @@ def measure(
         seeds=clicks,
         static_background=about.background is not None,
         max_shift=tuple((max_shift / constraints.typical_gap).tolist()),
-        error=np.hypot(level.error, positions - free),
+        error=np.hypot(np.hypot(level.error, positions - free), bool(points) * midline_error),
         outlines=outlines(
             target, centred, about.others, about.background, constraints, reporter.part(0.7, 1)
         ),

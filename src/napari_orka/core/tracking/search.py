@@ -155,6 +155,8 @@ class Search:
         taken = step.choices.taken[0]
         if taken < 0 or not self.target.textured or self._claims is not None:
             return False
+        if self.target.is_slender:  # a worm's bends stand still as it glides through them
+            return False
         body = self._likelihood.body
         if step.is_paired or (body and body.tangle):  # the frame on which they part must not be missed
             return False

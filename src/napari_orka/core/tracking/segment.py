@@ -19,6 +19,7 @@ from ..models.odds import regions, separation
 from ..models.outline import in_clutter, outline, with_limbs
 from ..models.parallax import Parallax
 from ..models.pose import Pose
+from ..models.slender import patch_at
 from ..models.target import Target
 from ..orka.appearance import solve_appearance
 from .constraints import Constraints
@@ -66,6 +67,11 @@ def outlines(
                 solve_appearance(pictures, constraints.mu, np.diff(constraints.clock[part])),
             )
         for row, (frame, grid, values) in enumerate(zip(part, grids, pictures, strict=True)):
+            if target.is_slender and (own := patch_at(target, frame, grid.pose, finer=2)):
+                is_alone = bool(path.outlined[frame]) or frame == target.frame
+                mask = own.mask & (is_alone | (own.grid.distance < 1.3))
+                masks[frame] = _in_pixels(mask, own.grid, reader.shape)
+                continue
             beside = [other.pose(frame) for other in others if other.seen[frame]]
             moves = parallax.odds(frame, grid) if parallax and sure[start + row] < _HARDLY else None
             mask = _mask(target, values, grid, sure[start + row], beside, moves)
