@@ -1,8 +1,8 @@
-"""Round objects that spin, and spots that grow until they have an outline."""
+"""Round objects that spin, spots and lines that grow until they have an outline, and edges in a line."""
 
 import numpy as np
 import pytest
-from scenes import assert_follows, blob, click, counts, disc, line, noisy, offsets, weave
+from scenes import assert_follows, blob, click, counts, disc, line, noisy, offsets, sway, weave
 
 from napari_orka import track
 
@@ -69,3 +69,34 @@ def test_a_spot_that_fades_on_a_large_blob_does_not_become_it(seed):
     found = track(counts(20 + light, seed), seeds=[click(PATH, 4)], background="none").objects[0]
     assert_follows(found, PATH, 0.3, slice(25))
     assert max(found.radius) < 5
+
+
+def below(path):
+    """1 on the low side of a step in a line of 220 samples."""
+    return (1 - np.tanh(offsets((220,), path)[0] / 2)) / 2
+
+
+def test_a_line_that_widens_into_a_band_is_followed_at_its_middle(seed):
+    path, half = line(120, 80, 130), np.interp(np.arange(120), (30, 110), (3, 24))[:, None]
+    data = counts(20 + 100 * (below(path + half) - below(path - half)), seed)
+    assert_follows(track(data, seeds=[click(path, 10)]).objects[0], path, 0.25)
+
+
+@pytest.mark.parametrize("height", [100, -60])
+@pytest.mark.parametrize("other_end", ["beyond the border", "still", "moving"])
+def test_a_click_on_an_edge_follows_that_edge(seed, other_end, height):
+    # It grows slowly and shrinks fast, as a microtubule does.
+    path = 110 + np.cumsum(np.where(np.arange(150) % 50 < 38, 0.6, -1.5))[:, None]
+    other = sway(150, (-50 if other_end == "beyond the border" else 50,), (20 * (other_end == "moving"),))
+    found = track(counts(80 + height * (below(path) - below(other)), seed), seeds=[click(path, 20)]).objects[
+        0
+    ]
+    offset = np.median(found.positions - path)
+    assert abs(offset) < 1
+    assert_follows(found, path + offset, 0.3)
+
+
+def test_a_click_on_the_flank_of_a_wide_line_means_the_line(seed):
+    path = sway(60, (110,), (20,))
+    found = track(counts(20 + 200 * blob((220,), path, 12.0), seed), seeds=[click(path + 12, 20)]).objects[0]
+    assert found.radius[0] > 12

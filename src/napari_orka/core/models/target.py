@@ -44,6 +44,8 @@ class Target:
     """Whether the odds do not tell it from its ground, so that only its rim bounds it."""
     studied: tuple[np.ndarray, int] | None = None
     """For a faint object, its mean over the frames of a first search, and their number."""
+    is_edge: bool = False
+    """Whether it is a step in a line. A static background would hold a part of what the step bounds."""
     tone: np.ndarray | None = None
     """For a slender object, its level less the ground's per channel. Most of its ellipse is ground."""
 

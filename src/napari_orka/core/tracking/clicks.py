@@ -57,7 +57,7 @@ def follow_clicks(
     is_sure = (
         first.textured and path.seen.all() and Followed(points, targets, path).confidence.mean() > P.SURE_PATH
     )
-    if not (first.background or first.rimmed or is_sure) and detector.meets_background(
+    if not (first.background or first.rimmed or first.is_edge or is_sure) and detector.meets_background(
         path, first.frame, near, P.CLUTTER[0]
     ):
         # The ground about the click was plain, but the path has met structure farther on.
@@ -80,7 +80,7 @@ def _from_grown(
 ) -> Followed:
     """The search from a `point` where the spot has grown an outline, if that shrinks back into the spot."""
     targets, own = detector.targets((point,), None, reporter.part(0, 0)), spot.targets[0]
-    if not targets[0].resolved or targets[0].rimmed:
+    if not targets[0].resolved or targets[0].rimmed or targets[0].pose.size < P.APART * own.pose.size:
         return spot
     path = join_clicks(targets, constraints, (), reporter)
     back = path.pose(own.frame)

@@ -23,6 +23,8 @@ class Companion:
     def __init__(self, target: Target, likelihood: Likelihood) -> None:
         self._target, self._likelihood = target, likelihood
         self._pair: tuple[Light, Light] | None = None
+        self._alone = P.COAST_FRAMES
+        """For how many frames there has been no second peak."""
 
     @property
     def is_there(self) -> bool:
@@ -38,6 +40,7 @@ class Companion:
     def parted(self, frame: int, expected: Pose, seen: Observations) -> Observations:
         """What is `seen`, after two observations for the light about the `expected` pose if it is of two."""
         was_there, self._pair = self.is_there, None
+        self._alone = 0 if was_there or np.count_nonzero(seen.match > P.GOOD_MATCH) > 1 else self._alone + 1
         if (peak := self._shared_peak(expected, seen, was_there)) is None:
             return seen
         lights = self._lights(frame, expected.at(seen.place[peak]), was_there)
@@ -52,6 +55,8 @@ class Companion:
         """The nearest, unless it is clearly of the object alone."""
         target, strength = self._target, self._likelihood.brightness.strength
         if not target.is_peak or target.is_wavelet or not len(seen.match) or strength < P.PAIR_SNR:
+            return None
+        if target.resolved and self._alone >= P.COAST_FRAMES:  # a band that widens is fitted by two as well
             return None
         away = expected.in_radii(seen.place - expected.centre)
         nearest = int((away - seen.match).argmin())

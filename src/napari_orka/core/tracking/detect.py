@@ -16,6 +16,7 @@ from ..image.filters import finite_median
 from ..image.lighting import fit_lighting
 from ..image.reader import Reader
 from ..image.stillness import standing_structure
+from ..models.edge import edge_target
 from ..models.pose import Pose
 from ..models.region import Region, grown, usual_radius
 from ..models.rim import Rim, centred_in_rim
@@ -76,13 +77,11 @@ class Detector:
         # Clicks on one object agree on its kind, and a spot has one size.
         best = max(targets, key=lambda option: option[1])[0]
         # The background would only add noise, or was meant for a spot.
-        if (best.rimmed and not stands_out) or (best.resolved and not static):
+        if (best.rimmed and not stands_out) or (best.resolved and not static) or best.is_edge:
             background = None
         return tuple(
-            replace(one, background=background)
-            if one.resolved and best.resolved
-            else replace(best, background=background, frame=one.frame, pose=best.pose.at(one.pose.centre))
-            for one, _ in targets
+            replace(_of_kind(one, best, point), background=background)
+            for (one, _), point in zip(targets, points, strict=True)
         )
 
     def _reader_for(self, point: Point) -> Reader:
@@ -100,6 +99,14 @@ class Detector:
         if self.settings.background != "auto":
             return self.settings.background == "static"
         return standing_structure(self.reader, path, frame, reach).stands(limits)
+
+
+def _of_kind(own: Target, best: Target, point: Point) -> Target:
+    """The target of a click, as the kind of thing that the `best` click on the same object has found."""
+    if own.resolved and best.resolved:
+        return own
+    centre = np.array(point[1:]) if best.is_edge and not own.is_edge else own.pose.centre
+    return replace(best, frame=own.frame, pose=best.pose.at(centre))
 
 
 def _resting(pose: Pose, count: int) -> Tracklet:
@@ -136,7 +143,10 @@ def _target(
     """The target in the data less `background`, and how object-like it is there."""
     frame, click = int(point[0]), np.array(point[1:])
     if reader.ndim == 2 and (slender := slender_target(reader, frame, click, radius)):
-        return slender, 2 * P.USUAL_EVIDENCE
+        return slender, math.inf
+    may_be_edge = reader.ndim == 1 and radius is None and settings.background != "static"
+    if may_be_edge and (edge := edge_target(reader, frame, click)):
+        return edge, math.inf
     found: Region | Rim | None = None
     if radius is not None:
         found = filling(reader, background, frame, Pose(click, radius))

@@ -44,7 +44,8 @@ def background_along(
     target = found.targets[0]
     if target.background and target.is_peak:
         return target.background.without(found.path, *others)
-    if not detector.meets_background(found.path, target.frame, NEAR[target.reader.ndim - 1], P.CLUTTER[1]):
+    near = NEAR[target.reader.ndim - 1]
+    if target.is_edge or not detector.meets_background(found.path, target.frame, near, P.CLUTTER[1]):
         return None
     return (target.background or detector.background(target.pose, reporter)).without(found.path, *others)
 

@@ -201,7 +201,8 @@ class Search:
         likelihood, match = self._likelihood, seen.match[index]
         # A wide line's outline would take in its companion.
         if self._learns and not (self.target.resolved and self._companion.is_there):
-            alone = (1 - shared) / (1 + self.target.is_peak * (self._crowding / P.CROWDING[2]) ** 2)
+            is_spot = not self.target.resolved
+            alone = (1 - shared) / (1 + is_spot * (self._crowding / P.CROWDING[2]) ** 2)
             neighbour = self._companion.beside(index)
             alone *= bool(neighbour) or not self._companion.is_there
             self._pose = likelihood.learn(frame, self._pose, seen, index, alone, neighbour)

@@ -68,7 +68,7 @@ def restudied(target: Target, path: Tracklet) -> Target:
 def outgrown(target: Target, path: Tracklet) -> Point | None:
     """The nearest of a few places where a spot's `path` is rather on a blob large enough to outline."""
     reader, radius = target.reader, target.pose.radius
-    if target.resolved or reader.ndim == 1 or path.is_faint:
+    if target.resolved or target.is_wavelet or path.is_faint:
         return None
     frames = spread_frames(reader.count, P.SAMPLE_FRAMES // 2)
     sizes = np.outer(P.RESOLVED_RADIUS * 1.5 ** np.arange(5), radius / radius.max())
@@ -77,7 +77,7 @@ def outgrown(target: Target, path: Tracklet) -> Point | None:
         if (own := blob(radius)).fit < P.FAIR_MATCH:
             large = max(map(blob, sizes), key=lambda one: one.strength)
             is_clear = large.fit > P.LOOK_ALIKE and large.strength > 2 * own.strength
-            if is_clear and large.radius.max() > P.RESOLVED_RADIUS:
+            if is_clear and large.radius.max() > max(P.RESOLVED_RADIUS, 2 * radius.max()):
                 return (frame, *large.centre.tolist())
     return None
 
