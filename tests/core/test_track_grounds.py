@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import assert_follows, blob, click, disc, line, mottle, noisy, rod, sway, weave
+from scenes import assert_follows, blob, click, counts, disc, line, mottle, noisy, rod, sway, weave
 
 from napari_orka import track
 from napari_orka.core.base import parameters as P
@@ -104,3 +104,24 @@ def test_what_seems_background_is_given_up_only_without_a_recent_outline(is_outl
     path = line(25, (40, 30), (40, 54))
     (found,) = track(noisy(30 + 150 * disc((80, 90), path, 10), 2, seed), seeds=[click(path, 0)]).objects
     assert (found.visible[P.CHECKPOINT[0] + 1 :] == is_outlined).all()
+
+
+def nucleus_with(height, shape, seed):
+    """A spot that circles within a drifting nucleus."""
+    whole = line(40, np.array(shape) / 2 - 2, np.array(shape) / 2 + 2)
+    turns = np.arange(40) / 6
+    spot = whole + 6 * np.c_[0 * turns, np.cos(turns), np.sin(turns)][:, -len(shape) :]
+    return counts(20 + 100 * (disc(shape, whole, 15) + height * blob(shape, spot, 1.5)), seed), whole, spot
+
+
+@pytest.mark.parametrize(("shape", "height"), [((70, 70), 0.8), ((70, 70), 3), ((40, 48, 48), 2)])
+def test_a_click_on_a_locus_means_the_locus_and_not_its_nucleus(seed, shape, height):
+    data, _, spot = nucleus_with(height, shape, seed)
+    assert_follows(track(data, seeds=[click(spot, 10)]).objects[0], spot, 0.5)
+
+
+@pytest.mark.parametrize(("height", "beside"), [(1.5, 5), (-0.8, 0)], ids=["beside a locus", "on a hole"])
+def test_another_click_in_a_nucleus_means_all_of_it(seed, height, beside):
+    data, whole, spot = nucleus_with(height, (70, 70), seed)
+    place = spot + beside / 6 * (whole - spot)
+    assert min(track(data, seeds=[click(place, 10)]).objects[0].radius) > 13

@@ -421,6 +421,10 @@ SOLID = 0.15
 PLAIN_FIRST = 2.0
 """Log-odds by which a rim, or a region in the data less its background, must beat the plain one. Chosen."""
 
+FOCUS = (0.1, 2.0, 1.5)
+"""The contrast from which a spot within a region is meant rather than that: a share of the region's contrast,
+and a multiple of its variation in a picture and in a volume. Chosen between generated loci and real cells."""
+
 GROUND_RATIO = (2.0, 12.0)
 """Ratios of sizes. From the first, a still outline is the ground of a region that moves in it; from the
 second, a plain one is in any case. Chosen: a nucleus has at most ten times the radius of a nucleolus."""

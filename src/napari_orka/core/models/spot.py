@@ -31,6 +31,8 @@ class Blob:
     """The root mean square of what the blob explains in its window, beyond what noise would give."""
     fit: float
     """The correlation between the data and a Gaussian of this size."""
+    tone: np.ndarray
+    """Per channel, in proportion to its height."""
 
     @property
     def strength(self) -> float:
@@ -84,6 +86,7 @@ def blob_in(
         radius=radius,
         contrast=math.sqrt(explained / gaussian_blob(size)[1].sum()),
         fit=math.sqrt(min(power[*best] / max(energy[*best], 1e-30), 1)),
+        tone=responses[:, *best],
     )
 
 

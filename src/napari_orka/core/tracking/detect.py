@@ -24,13 +24,14 @@ from ..models.selection import filling, selected
 from ..models.slender import slender_target
 from ..models.spot import find_blob
 from ..models.target import Target, is_resolvable
-from .spot_target import spot_target
+from .spot_target import CENTRED, spot_target
 from .tracklet import Tracklet
 
 NEAR = (4, 4, 2.5)
 """In radii, per number of axes: how far about a path static structure is looked for."""
 _WIDE = (32, 12, 4)
 """The same about a click."""
+_LARGEST_FOCUS = P.RESOLVED_RADIUS * 2 / 3
 
 
 class Detector:
@@ -156,7 +157,8 @@ def _target(
     region, rim = found if isinstance(found, Region) else None, isinstance(found, Rim)
     # A rim must beat a region in the data less its background as clearly as it must a plain one.
     score = max(found.score - 2 * P.PLAIN_FIRST * rim, 0.0) if found else 0.0
-    if reader.ndim > 1:
+    is_focus = radius is None and region is not None and _is_focus(reader, background, frame, click, region)
+    if reader.ndim > 1 and not is_focus:
         guess = np.full(reader.ndim, usual_radius(reader.shape)) if radius is None else radius
         pose = found.pose if found else Pose(click, guess)
         if rim:  # as the search will centre it, or the path would creep there
@@ -171,6 +173,7 @@ def _target(
         ):
             return target, score
     largest = 2 * region.pose.radius.max() if region and region.score > 0 else math.inf
+    largest = _LARGEST_FOCUS if is_focus else largest
     target, blob = spot_target(reader, background, frame, click, radius, largest, allowed)
     if reader.ndim == 1 and target.reach == 1 and blob.radius[0] >= P.RESOLVED_RADIUS:
         band = grown(reader, background, target.frame, target.pose)
@@ -178,6 +181,23 @@ def _target(
             target = replace(target, pose=band.pose, resolved=True)
     as_spot = blob.fit * blob.strength / (1 + blob.strength)
     return target, as_spot if rim else as_spot + score
+
+
+def _is_focus(
+    reader: Reader, background: Background | None, frame: int, click: np.ndarray, region: Region
+) -> bool:
+    """Whether the click is right on a spot that stands out within the `region`, as a locus in a nucleus does.
+
+    One of the ground's tone is rather a hole in the region, as a nucleolus is.
+    """
+    # A cell in phase contrast has its tone from its halo, and granules of any tone.
+    if region.pose.size < P.RESOLVED_RADIUS or region.closed < P.CLOSED[1]:
+        return False
+    blob = find_blob(reader, background, frame, click, _LARGEST_FOCUS)
+    if np.abs(blob.centre - click).max() > CENTRED or 2 * blob.radius.max() > region.pose.radius.max():
+        return False
+    least = max(P.FOCUS[0] * region.contrast, P.FOCUS[reader.ndim - 1] * region.inside)
+    return bool(blob.fit > P.RESUME_MATCH[0] and blob.contrast > least and blob.tone @ region.tone > 0)
 
 
 def _is_crowded_spot(target: Target, click: np.ndarray) -> bool:

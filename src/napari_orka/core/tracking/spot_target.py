@@ -18,6 +18,8 @@ from ..models.spot import Blob, find_blob, fit_blob
 from ..models.target import Target
 from .tracklet import Tracklet
 
+CENTRED = 1.5
+"""Pixels per axis. A click this near a blob's centre is on it."""
 _FRAMES_TO_STUDY = 40
 
 
@@ -48,7 +50,7 @@ def spot_target(
                 frame, click, blob = other_frame, other.centre, blob_at(other_frame, other.centre)
                 break
     # Only a blob has a centre that can be found again; on anything else the click is the point.
-    centre = blob.centre if blob.fit > 0.4 or np.abs(blob.centre - click).max() <= 1.5 else click
+    centre = blob.centre if blob.fit > 0.4 or np.abs(blob.centre - click).max() <= CENTRED else click
     target = Target(reader, background, frame, Pose(centre, blob.radius), resolved=False)
     reach = _reach(target, target.crop(frame, target.pose, target.context).cells)
     return replace(target, reach=reach), blob
