@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scenes import click, disc, line, misses, mottle, noisy
+from scenes import click, disc, line, misses, mottle, noisy, relative_error
 
 from napari_orka import track
 from napari_orka.core.base.frames import Frames
@@ -71,6 +71,16 @@ def test_the_error_of_points_on_worms_is_their_scatter_on_the_whole(seed):
         claimed.append(np.mean(found.error**2))
         true.append((found.positions - spines[:, point]).var(axis=0).mean())
     assert 2 / 3 < np.sqrt(sum(claimed) / sum(true)) < 1.5
+
+
+@pytest.mark.parametrize("point", [HEAD, MIDDLE])
+def test_the_whole_worm_is_lifted_out_wherever_it_was_clicked(seed, point):
+    # Slanted and slow, so that its tail lies far from the clicked head, and on the same ground for long.
+    phase = 2 * np.pi * (1.5 * ALONG - np.arange(COUNT)[:, None] / 70)
+    spines = laid(0.6 * np.sin(phase + seed) - 0.8, line(COUNT, (55, 80), (78, 103)))
+    shares = cover(spines)
+    found = track(film(shares, seed), seeds=[click(spines[:, point], 20)], background="static").objects[0]
+    assert relative_error(found.image, -0.55 * 170 * shares) < 0.25
 
 
 def test_a_box_about_a_worm_outlines_it_and_follows_its_centre(seed):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -126,7 +127,14 @@ class Extraction:
 
     @cached_property
     def _background(self) -> Background | None:
-        return Background(self._lit(SILENT), [self._path, *self._others]) if self._static else None
+        if not self._static:
+            return None
+        own, outlines = self._path, self._outlines
+        if outlines is not None and self._cut_out:
+            # The path may follow a point at one end, and the other end must stay out of the background too.
+            middles = outlines.corners + (outlines.sizes - 1) / 2
+            own = replace(own, positions=np.where(outlines.present[:, None], middles, own.positions))
+        return Background(self._lit(SILENT), [own, *self._others])
 
     @cached_property
     def _appearance(self) -> Appearance:
