@@ -28,8 +28,9 @@ class Merger:
         # Two that overlap are longer than one. What is at once wider too, with no rest, has fused.
         is_wide = core > (1 + 2 * least) * self._area and beside < least * area
         is_fused = is_wide and self._merged < 2
-        self._beside = max(beside, (1 - rate) * self._beside)
+        # It has divided, or is in clutter.
         is_lost = excess < -2 * least or beside > most * max(area, self._area)
+        self._beside = max(beside, (1 - rate) * self._beside)
         if is_fused or is_lost or self._merged > P.MASS_FRAMES:
             self._area, self._is_steady, self._merged = area, False, 0
         elif self._merged:

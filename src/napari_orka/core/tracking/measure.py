@@ -69,12 +69,12 @@ def measure(
     levels = []
     is_point = target.textured and not target.is_slender and any(map(marks_a_point, clicks, found.targets))
     if is_point:
-        coarse = with_spin(target, coarse)
+        coarse = with_spin(target, coarse, reporter.part(0, 0))
     slipped, points = np.zeros(coarse.positions.shape), {}
     if target.is_slender and settings.radius_of(index, 2) is None:
         points = midline_points(target, clicks, coarse, reporter.part(0, 0))
     elif target.textured and pinned == [target.frame] and clicks and not (target.boxed or target.rimmed):
-        slipped = slip(target, np.array(clicks[0][1:]), coarse)
+        slipped = slip(target, np.array(clicks[0][1:]), coarse, reporter.part(0, 0))
     for level in refine(
         target,
         coarse,

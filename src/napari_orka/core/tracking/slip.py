@@ -8,12 +8,13 @@ import numpy as np
 from scipy import ndimage
 
 from ..base import parameters as P
+from ..base.progress import Reporter
 from ..models.key_frame import KeyFrame
 from ..models.target import Target
 from .tracklet import Tracklet
 
 
-def slip(target: Target, click: np.ndarray, path: Tracklet) -> np.ndarray:
+def slip(target: Target, click: np.ndarray, path: Tracklet, reporter: Reporter) -> np.ndarray:
     """(T, d), in radii along the pose's axes. It is measured where the clicked picture can be found again."""
     count, start = len(path.seen), target.pose
     frames = np.arange(target.frame % P.KEY_FRAMES, count, P.KEY_FRAMES)
@@ -21,6 +22,7 @@ def slip(target: Target, click: np.ndarray, path: Tracklet) -> np.ndarray:
     offset = np.linalg.solve(start.axes, click - start.centre)
     found = {target.frame: np.zeros(len(click))}
     for frame in frames[path.seen[frames]].tolist():
+        reporter.report(frame / count)
         pose = path.pose(frame)
         here = window.best_match(frame, pose, 0.1)
         if here > P.SLIP[0]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..base import parameters as P
+from ..base.progress import Reporter
 from ..models.target import Target
 from .tracklet import Tracklet
 
@@ -17,7 +18,7 @@ _RINGS = np.linspace(0.2, 0.8, 5)
 _TURNS = fft.fftfreq(96) * 2 * math.pi
 
 
-def with_spin(target: Target, path: Tracklet) -> Tracklet:
+def with_spin(target: Target, path: Tracklet, reporter: Reporter) -> Tracklet:
     """`path` turned wherever the clicked pattern is found again, and clearly better than at its own angle."""
     if target.pose.elongation == 1:
         return path
@@ -25,6 +26,7 @@ def with_spin(target: Target, path: Tracklet) -> Tracklet:
     for direction, stop in ((1, len(spin)), (-1, -1)):
         turn = speed = 0.0
         for frame in range(target.frame + direction, stop, direction):
+            reporter.report(0)
             if path.outlined[frame] and path.seen[frame]:
                 alike = fft.irfft((_rings(target, path, frame) * first.conj()).sum(axis=0))
                 # Of a pattern's like sides, as of spokes, the one nearest to where it was heading counts.
