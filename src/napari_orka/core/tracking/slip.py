@@ -8,13 +8,13 @@ import numpy as np
 from scipy import ndimage
 
 from ..base import parameters as P
-from ..base.progress import Reporter
+from ..base.progress import SILENT, Reporter
 from ..models.key_frame import KeyFrame
 from ..models.target import Target
 from .tracklet import Tracklet
 
 
-def slip(target: Target, click: np.ndarray, path: Tracklet, reporter: Reporter) -> np.ndarray:
+def slip(target: Target, click: np.ndarray, path: Tracklet, reporter: Reporter = SILENT) -> np.ndarray:
     """(T, d), in radii along the pose's axes. It is measured where the clicked picture can be found again."""
     count, start = len(path.seen), target.pose
     frames = np.arange(target.frame % P.KEY_FRAMES, count, P.KEY_FRAMES)
