@@ -31,12 +31,6 @@ def band_axis(reader: Reader) -> int | None:
     return next((axis for axis in votes if votes.count(axis) > 1), None)
 
 
-def without_bands(values: np.ndarray, axis: int) -> np.ndarray:
-    """Less each row's mean. That takes little from a specimen, unless it is all layers."""
-    known = np.maximum(np.count_nonzero(~np.isnan(values), axis, keepdims=True), 1).astype(np.float32)
-    return np.asarray(values - np.nansum(values, axis, keepdims=True) / known)
-
-
 def _steps(rows: np.ndarray) -> np.ndarray:
     """Their mean from each row to the next, scaled so that white noise gives the same for any length."""
     steps = np.nan_to_num(np.diff(rows, axis=0))

@@ -18,7 +18,6 @@ from ..image.filters import filter_box, robust_deviation
 from ..image.reader import Reader
 from ..image.tiles import TileStore
 from ..orka.pyramid import halve
-from .banding import without_bands
 
 _FILL_VALUE = 1e9  # the reader clips to this, and only a mark for missing data is so large
 _SAMPLED_VALUES = 2000  # enough for a median
@@ -103,10 +102,9 @@ class Textures:
             boxes = [np.full((1, 2 * reach + 1), 1 / (2 * reach + 1), np.float32) for reach in reaches]
             detail = inner - filter_box(values[None], boxes, least_cover=1e-3)[0]
         else:
-            plane = tuple(range(max(values.ndim - 2, 1), values.ndim))
-            known = np.maximum((~np.isnan(values)).sum(plane, np.float32, keepdims=True), 1)
-            detail = values - np.nansum(values, plane, keepdims=True) / known
-        return detail if self.bands is None else without_bands(detail, self.bands)
+            detail = _less_mean(values, tuple(range(max(values.ndim - 2, 1), values.ndim)))
+        # Each row's mean is little of a specimen, unless that is all layers.
+        return detail if self.bands is None else _less_mean(detail, self.bands)
 
     def texture(self, t: int) -> np.ndarray:
         """The detail less the pattern, compressed to ±1 per channel so that no object outvotes the rest."""
@@ -146,6 +144,11 @@ class Textures:
             return parts
         total, cover = np.split(parts, 2)
         return np.divide(total, cover, out=np.full_like(total, np.nan), where=cover > 0.5)
+
+
+def _less_mean(values: np.ndarray, axes: int | tuple[int, ...]) -> np.ndarray:
+    known = np.maximum((~np.isnan(values)).sum(axes, np.float32, keepdims=True), 1)
+    return np.asarray(values - np.nansum(values, axes, keepdims=True) / known)
 
 
 def contrast(values: np.ndarray) -> float:

@@ -8,6 +8,7 @@ from ..base import parameters as P
 from ..image import matching
 from ..image.filters import finite_median
 from ..image.reader import Reader
+from ..image.view import View
 from .pose import Pose
 from .target import Target, middle
 
@@ -21,9 +22,7 @@ def edge_target(reader: Reader, frame: int, click: np.ndarray) -> Target | None:
     """If the click is on a step, not a slope. Its window holds the step alone, not what that bounds."""
     place, reach = round(click[0]), _HALVES[-1] + _NEAR
     frames = range(max(frame - 1, 0), min(frame + 2, reader.count))
-    line = finite_median(
-        np.array([reader.full.read(t, [place - reach], [place + reach + 1]) for t in frames])
-    )
+    line = finite_median(View(reader.full).around(frames, np.array([place]), np.array([reach])))
     for half in _HALVES:
         block, along = middle(line, np.array([half + _NEAR])), np.arange(-half, half + 1.0)
         step, slope = _fit(block, np.tanh(along / 2)), _fit(block, along)

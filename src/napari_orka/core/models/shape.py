@@ -69,10 +69,10 @@ class Shape:
         closed, known, count = closedness(mask, odds), ~np.isnan(values[0]), np.count_nonzero(mask)
         if not count:
             return pose, 0.0
-        other = grid.ellipse_of(mask)
-        area, beside = grid.spacing.prod() * np.array([count, np.count_nonzero((odds > 0) & ~mask)])
+        other, area = grid.ellipse_of(mask), count * grid.spacing.prod()
         # A body has its own tangles, and an outline in clutter is too unsure.
         if not (self.body or target.boxed):
+            beside = np.count_nonzero((odds > 0) & ~mask) * grid.spacing.prod()
             core = area * (other.radius.min() / other.radius).prod()
             self.is_merged = self._merger.holds_two(area, beside, core)
         growth = math.log(count / (np.count_nonzero((grid.distance < 1) & known) or 1))

@@ -17,10 +17,10 @@ from ..image.view import Scenery
 from .clicks import Followed, clicked_point, marks_a_point
 from .constraints import Constraints
 from .detect import NEAR, Detector
-from .midline import midline_points, slip_to
+from .midline import midline_points
 from .refine import refine
 from .segment import outlines
-from .slip import slip
+from .slip import slip, slip_to
 from .spin import with_spin
 from .tracklet import Tracklet, crowding
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -33,17 +33,6 @@ def midline_points(
         # If head and tail were swapped between two clicks, it was where the shape changed most.
         chosen[before + 1 + changes[before + 1 : after + 1].argmax() :] = own[after]
     return {frame: line[chosen[frame]] for frame, line in lines.items()}
-
-
-def slip_to(points: Mapping[int, np.ndarray], clicked: Sequence[int], path: Tracklet) -> np.ndarray:
-    """As `slip`: (T, 2), in radii along the pose's axes, and 0 on the `clicked` frames."""
-    within = {t: np.linalg.solve(path.pose(t).axes, point - path.positions[t]) for t, point in points.items()}
-
-    def filled_in(frames: list[int]) -> np.ndarray:
-        axes = np.transpose([within[frame] for frame in frames])
-        return np.transpose([np.interp(np.arange(len(path.seen)), frames, axis) for axis in axes])
-
-    return np.asarray(filled_in(list(within)) - filled_in([frame for frame in clicked if frame in within]))
 
 
 def _midlines(target: Target, path: Tracklet, reporter: Reporter) -> tuple[dict[int, np.ndarray], np.ndarray]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -40,4 +41,19 @@ def slip(target: Target, click: np.ndarray, path: Tracklet, reporter: Reporter =
     known = sorted(found)
     values = ndimage.median_filter([found[frame] for frame in known], (3, 1), mode="mirror")
     values[known.index(target.frame)] = 0
-    return np.transpose([np.interp(np.arange(count), known, axis) for axis in values.T])
+    return _filled_in(known, values, count)
+
+
+def slip_to(points: Mapping[int, np.ndarray], clicked: Sequence[int], path: Tracklet) -> np.ndarray:
+    """The same where the point's place is known on some frames, in pixels. It is 0 on the `clicked` ones."""
+    count, frames = len(path.seen), np.array(list(points))
+    within = np.array(
+        [np.linalg.solve(path.pose(t).axes, one - path.positions[t]) for t, one in points.items()]
+    )
+    is_clicked = np.isin(frames, clicked)
+    at_clicks = _filled_in(frames[is_clicked], within[is_clicked], count)
+    return np.asarray(_filled_in(frames, within, count) - at_clicks)
+
+
+def _filled_in(frames: Sequence[int] | np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    return np.transpose([np.interp(np.arange(count), frames, axis) for axis in values.T])
