@@ -34,9 +34,9 @@ def swimming(seed):
     return laid(1.4 * np.sin(phase + seed), line(COUNT, (62, 80), (68, 105)))
 
 
-def cover(spines):
+def cover(spines, taper=0.0):
     shares, (y, x) = np.zeros((len(spines), *FIELD)), np.indices(FIELD)
-    widths = WIDTH * np.minimum(0.4 + 5 * np.minimum(ALONG, 1 - ALONG), 1)
+    widths = WIDTH * np.minimum(0.4 + 5 * np.minimum(ALONG, 1 - ALONG), 1) * (1 + taper * (0.5 - ALONG))
     for share, points in zip(shares, spines, strict=True):
         box = tuple(slice(max(int(one.min()) - 6, 0), int(one.max()) + 7) for one in points.T)
         apart = np.hypot(y[box][..., None] - points[:, 0], x[box][..., None] - points[:, 1])
@@ -101,6 +101,41 @@ def test_a_second_click_tells_the_ends_apart_after_a_gap(seed):
     assert misses(found, spines[:, HEAD])[shown].max() < LENGTH / 10
 
 
+def coiling(seed, turn):
+    """It curls up until its ends cross, turns by `turn` meanwhile, and crawls on."""
+    time = np.arange(COUNT + 25)[:, None]
+    curl = np.interp(time, [18, 30, 40, 52], [0, 7.2, 7.2, 0])
+    waves = 0.7 * np.sin(2 * np.pi * (1.5 * ALONG - time / 35) + seed) * (1 - curl / 7.2)
+    headings = waves + curl * (ALONG - 0.5) + np.interp(time, [30, 40], [0, turn])
+    return laid(headings, line(len(time), (62, 80), (68, 105)))
+
+
+@pytest.mark.parametrize("point", [HEAD, TAIL])
+@pytest.mark.parametrize("turn", [0, np.pi])
+def test_a_worm_is_known_by_its_build_whichever_way_it_leaves_a_coil(seed, turn, point):
+    spines = coiling(seed, turn)
+    found = track(film(cover(spines, taper=0.35), seed), seeds=[click(spines[:, point], 8)]).objects[0]
+    assert misses(found, spines[:, point])[48:].max() < LENGTH / 10
+    assert np.median(found.confidence[48:]) > 0.8
+
+
+def test_an_end_that_looks_like_the_other_is_in_doubt_after_a_coil_but_the_middle_is_not(seed):
+    spines = coiling(seed, np.pi / 2)
+    data = film(cover(spines), seed)
+    end, middle = (track(data, seeds=[click(spines[:, at], 8)]).objects[0] for at in (HEAD, MIDDLE))
+    assert end.confidence[:20].min() > 0.9
+    assert end.confidence[48:].max() < 0.9
+    assert np.median(middle.confidence[48:]) > 0.9
+
+
+def test_a_loop_has_ground_in_it_and_a_point_on_it_has_a_large_error(seed):
+    spines = coiling(seed, 0)
+    shares = cover(spines)
+    result = track(film(shares, seed), seeds=[click(spines[:, HEAD], 8)])
+    assert overlap(result.labels, shares).min() > 0.75
+    assert result.objects[0].error[35].min() > 3 * result.objects[0].error[8].max()
+
+
 def slender_at(shares, place, seed):
     return slender_target(Reader(Frames(film(shares, seed))), 0, np.rint(place), None)
 
@@ -111,6 +146,8 @@ def test_the_midline_runs_along_the_spine(seed):
     points = midline(patch_at(target, 0, target.pose))
     apart = np.linalg.norm(points[:, None] - spines[0], axis=2)
     assert apart.min(axis=1).max() < WIDTH / 2
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    assert steps.min() > 0.9 * steps.max()
     assert apart[[0, -1]][:, [0, -1]].min(axis=1).max() < 2 * WIDTH
 
 

@@ -394,6 +394,12 @@ Chosen between real fish, at 9 to 16, and generated worms, at 22 and more.
 MIDLINE_ERROR = 0.025
 """Radii. The scatter of a point on a slender object's midline. Measured on generated worms."""
 
+LOPSIDED = (0.3, 6.0)
+"""The least scatter of the mass along a midline, as a share; and the frames that count as one look at it.
+
+Chosen on a real worm, and on generated ones whose ends are alike.
+"""
+
 SKEW = 0.15
 """The least skew of a patch that tells its head from its tail. Set."""
 

@@ -28,6 +28,8 @@ class Patch(NamedTuple):
     is_whole: bool
     """Whether it also keeps clear of the border and of missing data."""
     mask: np.ndarray
+    """With its holes."""
+    contrast: np.ndarray
     grid: Grid
 
 
@@ -70,6 +72,7 @@ def patches(
                 is_closed,
                 is_closed and not missing[with_rim].any(),
                 mask,
+                contrast,
                 grid,
             )
         )

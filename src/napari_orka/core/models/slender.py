@@ -21,6 +21,7 @@ from .region import start_sizes
 from .target import Target
 
 _KNOTS = 16
+_POINTS = 121
 _BETWEEN_KNOTS = (1 - np.abs(np.arange(0, _KNOTS - 0.9, 1 / 8)[:, None] - np.arange(_KNOTS))).clip(0)
 """Each row interpolates the knots at one place."""
 
@@ -47,9 +48,11 @@ def patch_at(target: Target, frame: int, pose: Pose, finer: float = 1.0) -> Patc
 
 
 def midline(patch: Patch) -> np.ndarray | None:
-    """(n, 2) in pixels, evenly spaced between the ends; None if it has branches, as two that cross have."""
+    """(n, 2) in pixels, evenly spaced between the ends; None if it has a loop or branches."""
     from skimage.graph import MCP_Geometric  # slow to import, and few objects need it
 
+    if not patch.is_whole or not np.array_equal(body_of(patch), patch.mask):
+        return None
     places, grid = np.argwhere(patch.mask), patch.grid
     inside = places - places.min(axis=0)
     costs = np.full(inside.max(axis=0) + 1, np.inf)
@@ -59,12 +62,29 @@ def midline(patch: Patch) -> np.ndarray | None:
     for _ in range(3):
         distances.append(ways.find_costs([inside[distances[-1].argmax()]])[0][*inside.T])
     through = distances[-1] + distances[-2]
-    if not patch.is_whole or np.quantile(through, 0.9) > through.min() + 2 * _half_width(patch):
+    if np.quantile(through, 0.9) > through.min() + 2 * _half_width(patch):
         return None
     along = (_KNOTS - 1) * distances[-1] / (through + 1e-9)
     weights = (1 - np.abs(along - np.arange(_KNOTS)[:, None])).clip(1e-9)
-    knots = _BETWEEN_KNOTS @ (weights @ places / weights.sum(axis=1, keepdims=True))
-    return np.asarray(grid.pose.centre + (knots - grid.half) * grid.spacing)
+    knots = weights @ places / weights.sum(axis=1, keepdims=True)
+    # The shortest way cuts the bends, so the knots are not evenly spaced.
+    lengths = np.r_[0, np.linalg.norm(np.diff(knots, axis=0), axis=1).cumsum()]
+    points = np.transpose([np.interp(np.linspace(0, lengths[-1], _POINTS), lengths, one) for one in knots.T])
+    return np.asarray(grid.pose.centre + (points - grid.half) * grid.spacing)
+
+
+def mass_along(patch: Patch, line: np.ndarray) -> np.ndarray:
+    """Of the pieces into which the `midline` parts a patch, each as a share of their mean."""
+    places = patch.grid.pose.centre + (np.argwhere(patch.mask) - patch.grid.half) * patch.grid.spacing
+    along = np.square(places[:, None] - line).sum(axis=2).argmin(axis=1)
+    masses = patch.contrast[patch.mask] @ _BETWEEN_KNOTS[along]
+    return np.asarray(masses / masses.mean())
+
+
+def body_of(patch: Patch) -> np.ndarray:
+    """Its samples. A hole that makes it fat is the ground within a loop, not a bright part of the body."""
+    is_fat = np.count_nonzero(patch.mask) < P.SLENDER * _half_width(patch) ** 2
+    return patch.mask & (patch.contrast > P.RIM_LEVEL[0]) if is_fat else patch.mask
 
 
 def _tone(reader: Reader, frame: int, window: Pose, within: Pose) -> np.ndarray:

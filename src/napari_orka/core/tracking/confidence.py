@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..base import parameters as P
+from ..models.markov import two_states
 from .tracklet import Tracklet
 
 FEATURES = ("constant", "likeness", "least lead", "rival", "mean rival")
@@ -62,13 +63,4 @@ def _smoothed(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 def beyond_noise(path: Tracklet) -> np.ndarray:
     """Test each stretch of the path against noise, since a search always returns a path."""
     odds = np.where(path.seen, path.odds, -1.0).clip(-50, 50)
-    return np.asarray(special.expit(_carried(odds) + odds + _carried(odds[::-1])[::-1]))
-
-
-def _carried(odds: np.ndarray) -> np.ndarray:
-    """The log-odds of a two-state Markov chain before each frame, if it begins with no object."""
-    carried, switch = [math.log(P.RARE)], P.RARE
-    for value in odds[:-1].tolist():
-        ratio = math.exp(carried[-1] + value)
-        carried.append(math.log((ratio + switch) / (1 + switch * ratio)))
-    return np.array(carried)
+    return np.asarray(special.expit(two_states(odds, math.log(P.RARE), at_ends=math.log(P.RARE))))

@@ -31,6 +31,8 @@ class Lookout:
         beam, textured = self._beam, self._target.textured
         best, seen = self._within(frame, pose)
         if seen and (whole := self._whole(frame, pose, seen)):
+            if self._target.is_slender:  # its picture is found where its bends are, and they stand still
+                seen = seen.select(pose.in_radii(seen.place - whole.place) > 1)
             best, seen = max(best, whole.match[0]), whole.joined(seen).thinned(pose)
         if textured and not beam.is_strict:
             best, seen = self._after_jolt(frame, pose, seen) or (best, seen)
@@ -72,7 +74,8 @@ class Lookout:
 
     def _whole(self, frame: int, pose: Pose, seen: Observations) -> Observations | None:
         """If nothing matches as usual where the object is expected, it may have bent."""
-        if not self._likelihood.body or self._beam.missed[0] > 2 or self._merit(pose, seen) >= P.UNCHANGED:
+        is_usual = self._merit(pose, seen) >= P.UNCHANGED and not self._target.is_slender
+        if not self._likelihood.body or self._beam.missed[0] > 2 or is_usual:
             return None
         return self._likelihood.whole(frame, pose.at(self._beam.expected[0]))
 

@@ -70,7 +70,7 @@ def measure(
     is_point = target.textured and not target.is_slender and any(map(marks_a_point, clicks, found.targets))
     if is_point:
         coarse = with_spin(target, coarse, reporter.part(0, 0))
-    slipped, points = np.zeros(coarse.positions.shape), {}
+    slipped, points = np.zeros(coarse.positions.shape), None
     if target.is_slender and settings.radius_of(index, 2) is None:
         points = midline_points(target, clicks, coarse, reporter.part(0, 0))
     elif target.textured and pinned == [target.frame] and clicks and not (target.boxed or target.rimmed):
@@ -88,7 +88,7 @@ def measure(
     ):
         posed = replace(found, path=level.poses)
         if points:
-            slipped = slip_to(points, pinned, replace(coarse, positions=level.positions))
+            slipped = slip_to(points.places, pinned, replace(coarse, positions=level.positions))
         free = clicked_point(level.positions, coarse.seen, posed, clicks, slipped, constraints)
         positions = constraints.limited(free, pinned)
         levels.append(LevelPath(level.level, positions - positions[0], positions, level.objective))
@@ -98,8 +98,7 @@ def measure(
     inside = np.all((positions >= -1) & (positions <= target.reader.shape), axis=1)
     held_back = np.linalg.norm((positions - free) / np.maximum(coarse.radius / 4, 1), axis=1) > 1
     left_behind = coarse.seen & held_back
-    sureness = sureness * inside * ~left_behind
-    midline_error = P.MIDLINE_ERROR * target.pose.size
+    sureness = sureness * inside * ~left_behind * (points.sureness if points else 1)
     centred = replace(coarse, positions=level.positions, seen=sureness >= P.VISIBLE)
     radius, max_shift = settings.radius_of(index, target.reader.ndim), constraints.max_shift
     if max_shift is None:
@@ -113,7 +112,7 @@ def measure(
         seeds=clicks,
         static_background=about.background is not None,
         max_shift=tuple((max_shift / constraints.typical_gap).tolist()),
-        error=np.hypot(np.hypot(level.error, positions - free), bool(points) * midline_error),
+        error=np.hypot(points.error[:, None] if points else level.error, positions - free),
         outlines=outlines(
             target, centred, about.others, about.background, constraints, reporter.part(0.7, 1)
         ),

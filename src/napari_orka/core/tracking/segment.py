@@ -19,7 +19,7 @@ from ..models.odds import regions, separation
 from ..models.outline import in_clutter, outline, with_limbs
 from ..models.parallax import Parallax
 from ..models.pose import Pose
-from ..models.slender import patch_at
+from ..models.slender import body_of, patch_at
 from ..models.target import Target
 from ..orka.appearance import solve_appearance
 from .constraints import Constraints
@@ -69,7 +69,7 @@ def outlines(
         for row, (frame, grid, values) in enumerate(zip(part, grids, pictures, strict=True)):
             if target.is_slender and (own := patch_at(target, frame, grid.pose, finer=2)):
                 is_alone = bool(path.outlined[frame]) or frame == target.frame
-                mask = own.mask & (is_alone | (own.grid.distance < 1.3))
+                mask = body_of(own) & (is_alone | (own.grid.distance < 1.3))
                 masks[frame] = _in_pixels(mask, own.grid, reader.shape)
                 continue
             beside = [other.pose(frame) for other in others if other.seen[frame]]
