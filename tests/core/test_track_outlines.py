@@ -14,6 +14,7 @@ from scenes import (
     click,
     counts,
     disc,
+    line,
     mottle,
     noisy,
     offsets,
@@ -92,6 +93,14 @@ def test_area_and_intensity_are_measured_inside_a_growing_outline(shape, first, 
     assert overlaps(np.asarray(result.labels) == 1, true).min() > 0.8
     assert found.area == pytest.approx(true.reshape(16, -1).sum(axis=1), rel=0.2)
     assert found.outline_intensity[:, 0] == pytest.approx(20 + brightness, rel=0.12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_area_does_not_leap_where_the_centre_lies_between_pixels(seed):
+    path = line(41, (30, 25), (30, 45))  # every other frame is halfway between two columns
+    result = track(noisy(100 * disc((60, 70), path, 8), 1, seed), seeds=[click(path, 0)])
+    areas = (np.asarray(result.labels) > 0).sum(axis=(1, 2))
+    assert areas.max() < 1.05 * np.median(areas)
 
 
 def test_each_object_has_its_own_size_and_touching_ones_are_parted():

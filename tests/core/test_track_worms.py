@@ -9,6 +9,7 @@ from scenes import click, disc, line, misses, mottle, noisy, relative_error
 from napari_orka import track
 from napari_orka.core.base.frames import Frames
 from napari_orka.core.image.reader import Reader
+from napari_orka.core.image.shading import shading
 from napari_orka.core.models.slender import midline, patch_at, slender_target
 
 pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.parametrize("seed", range(3))]
@@ -62,6 +63,35 @@ def test_a_click_anywhere_on_a_worm_outlines_all_of_it_and_keeps_to_that_point(s
     assert result.objects[0].visible.all()
     assert misses(result.objects[0], spines[:, point]).max() < LENGTH / 10
     assert overlap(result.labels, shares).min() > 0.75
+
+
+def vignetted(seed):
+    y, x = np.indices(FIELD)
+    return 1 - 0.7 * ((y - 20) ** 2 + (x - 20) ** 2) / 200**2
+
+
+def flickering(seed):
+    return np.exp(np.random.default_rng(seed).normal(0, 0.3, (COUNT, 1, 1)))
+
+
+def fading(seed):
+    return np.geomspace(1.5, 0.5, COUNT)[:, None, None]
+
+
+@pytest.mark.parametrize("light", [vignetted, flickering, fading])
+def test_a_worm_is_followed_and_outlined_in_uneven_light(seed, light):
+    spines = crawling(seed)
+    shares = cover(spines)
+    result = track(film(shares, seed) * light(seed), seeds=[click(spines[:, HEAD], 20)])
+    assert misses(result.objects[0], spines[:, HEAD]).max() < LENGTH / 10
+    assert overlap(result.labels, shares).min() > 0.75
+
+
+def test_the_shading_is_found_beneath_things_and_holes(seed):
+    light = 100 * vignetted(seed)
+    values = np.float32(light - 40 * cover(crawling(seed)[:1]))
+    values[:, :20, :50] = np.nan
+    assert np.abs(shading(values, np.ones(FIELD, bool)) - light).max() < 1
 
 
 def test_the_error_of_points_on_worms_is_their_scatter_on_the_whole(seed):

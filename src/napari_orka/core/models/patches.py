@@ -9,6 +9,7 @@ import numpy as np
 from ..base import parameters as P
 from ..image.filters import median_where
 from ..image.masks import components, dilated, filled, unpadded
+from ..image.shading import shading
 from .grid import Grid
 from .outline import contrast_along, ground_noise
 from .pose import Pose
@@ -48,9 +49,13 @@ def patches(
     values = grid.crop(target.reader, frame, target.background if is_moving else None)
     values, distance = values[-target.reader.channels :], grid.wide_distance
     missing, around, level = np.isnan(values[0]), distance > 1.3, P.RIM_LEVEL[0]
+    if target.is_slender:  # its window is wide, and the light in it uneven
+        values = values - shading(values, around)
     ground = median_where(values, around)
     tone = median_where(values, grid.distance < 0.7) - ground if tone is None else tone
     contrast = contrast_along(values, ground, tone)
+    if target.is_slender:  # it has no histograms to learn that the light has changed
+        contrast /= _height(contrast[~around])
     noise = 3 * ground_noise(contrast[around & ~missing])
     if noise > (0.5 if target.is_slender else level):  # a slender object has nothing else to be outlined by
         return []
@@ -77,6 +82,13 @@ def patches(
             )
         )
     return found
+
+
+def _height(contrast: np.ndarray) -> float:
+    """Of what stands out most, or the least at which an object still counts."""
+    least = P.FAINTEST / 2
+    highest = contrast[contrast >= max(contrast.max(initial=0) / 2, least)]
+    return float(np.median(highest)) if len(highest) else least
 
 
 def _skew(mask: np.ndarray, grid: Grid, ellipse: Pose) -> float:

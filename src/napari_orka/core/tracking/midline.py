@@ -95,7 +95,9 @@ def _with_looks(given: np.ndarray, switches: np.ndarray, masses: np.ndarray) -> 
         sure = (np.sign(odds)[:, None] * lopsided)[np.abs(odds) > P.USUAL_EVIDENCE]
         if not len(sure):
             break
-        evidence = lopsided @ sure.mean(axis=0) / (sure.var(axis=0).sum() + P.LOPSIDED[0] ** 2) / P.LOPSIDED[1]
+        evidence = (
+            lopsided @ sure.mean(axis=0) / (sure.var(axis=0).sum() + P.LOPSIDED[0] ** 2) / P.LOPSIDED[1]
+        )
         odds = two_states(given + evidence, switches)
     return odds
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,6 +28,8 @@ from .tracklet import Tracklet
 
 _SPOT_FRAMES = 256
 _HARDLY = 0.05
+_TIE_BREAK = 1e-3
+"""Samples. A centre halfway between pixels would leave both rims half in, and the outline a pixel wider."""
 
 
 def outlines(
@@ -48,6 +51,8 @@ def outlines(
     parallax = None
     if target.textured and target.boxed and _has_own_colours(target):
         parallax = Parallax(reader, {frame: path.pose(frame) for frame in frames.tolist()})
+    clicked = patch_at(target, target.frame, target.pose) if target.is_slender else None
+    most_mass = clicked.mass * math.exp(P.MASS[1]) if clicked else 0.0
     batch = 1 if target.resolved else _SPOT_FRAMES
     for start in range(0, len(frames), batch):
         reporter.report(start / len(frames))
@@ -68,7 +73,7 @@ def outlines(
             )
         for row, (frame, grid, values) in enumerate(zip(part, grids, pictures, strict=True)):
             if target.is_slender and (own := patch_at(target, frame, grid.pose, finer=2)):
-                is_alone = bool(path.outlined[frame]) or frame == target.frame
+                is_alone = own.is_closed and (bool(path.outlined[frame]) or own.mass < most_mass)
                 mask = body_of(own) & (is_alone | (own.grid.distance < 1.3))
                 masks[frame] = _in_pixels(mask, own.grid, reader.shape)
                 continue
@@ -131,6 +136,7 @@ def _in_pixels(mask: np.ndarray, grid: Grid, shape: tuple[int, ...]) -> tuple[np
     ]
     low, high = _box(grid.pose.centre, np.add(used, 1) * grid.spacing, shape)
     centre = ((low + high - 1) / 2 - grid.pose.centre) / grid.spacing + grid.half
+    centre += _TIE_BREAK
     share = smooth(mask.astype(np.float32), 0.6, np.flatnonzero(grid.spacing > 1.5).tolist())
     pixels = np.fmax(warp(share[None], centre, np.diag(1 / grid.spacing), (high - low).tolist())[0], 0)
     return low, pixels >= min(0.5, pixels.max())
