@@ -35,6 +35,12 @@ SPIKE = (6.0, 0.1)
 Derived: noise does not reach the first, and a spot with σ of half a pixel spills more than the second.
 """
 
+LASTING_NOISE = (5, 1.5)
+"""Frames, and a ratio. Noise lasts if frames so far apart differ by so much more variance than neighbours.
+
+Chosen on a real kymograph, and on generated ones with walking averages over up to five frames.
+"""
+
 # The appearance
 
 MU = 20.0
@@ -491,6 +497,10 @@ mistakes than those of the fit.
 
 CLOSE_CALL = 2.0
 """Log-odds that a spot loses by a tie with a look-alike. Chosen by the log loss in generated crowds."""
+
+ENDING = (4.0, 0.3)
+"""Frames, and odds. After a gap so long, a spot is as likely to have ended as to be back. Without a gap it has
+the second over its age. Chosen on generated comets and blinking spots, and on the particle challenge."""
 
 VISIBLE = 0.3
 """A confidence. From it, an object is called visible. Set: a doubtful place is more use than none."""

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..base import parameters as P
 from . import matching
 from .filters import finite_median, robust_deviation
 
@@ -25,6 +26,8 @@ class Noise:
     differences: tuple[np.ndarray, ...]
     quantum: float
     """What one count in one pixel adds to a sample."""
+    lasts: float = 1.0
+    """How many frames it takes to show one frame's worth of new noise."""
 
     @classmethod
     def about(
@@ -34,14 +37,27 @@ class Noise:
         count: int,
         half: np.ndarray,
         quantum: float,
+        may_last: bool,
     ) -> Noise:
-        """`crop(frame, half)` gives one of `count` frames about a place; `half` is the object's window."""
+        """`crop(frame, half)` gives one of `count` frames about a place; `half` is the object's window.
+
+        Noise that `may_last`, as after a walking average or an enlargement, shows between farther frames.
+        """
+
+        def at(lag: int) -> Noise:
+            firsts = sorted({min(max(frame + step, 0), count - 1 - lag) for step in _FRAME_OFFSETS[ndim]})
+            pairs = ((crop(t, half), crop(t + lag, half + reach)) for t in firsts)
+            return cls(tuple(_least_difference(*pair, reach) for pair in pairs), quantum)
+
         ndim = len(half)
         half, reach = np.maximum(_HALF_SIZE[ndim], half * 3 // 2), _LARGEST_SHIFT[ndim]
-        firsts = sorted({min(max(frame + offset, 0), count - 2) for offset in _FRAME_OFFSETS[ndim]})
-        return cls(
-            tuple(_least_difference(crop(t, half), crop(t + 1, half + reach), reach) for t in firsts), quantum
-        )
+        near, (lag, growth) = at(1), P.LASTING_NOISE
+        if may_last and count > 4 * lag:
+            far = at(lag)
+            # Structure that creeps goes on changing, whereas noise has soon changed altogether.
+            if far.variance > growth * near.variance and at(2 * lag).variance < growth * far.variance:
+                return replace(far, lasts=min(far.variance / (near.variance + 1e-30), lag))
+        return near
 
     @property
     def variance(self) -> float:

@@ -6,6 +6,7 @@ Scores are log-likelihood ratios. A hypothesis takes one observation per frame, 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Beam:
         """`surprise` is the probability of a step to anywhere within the gate."""
         self._surprise = surprise
         self._shape, self.is_strict = np.array(shape), max_shift is not None
-        self.gate = self._least_gate(pose) if max_shift is None else max_shift
+        self.gate = least_gate(pose, self._shape) if max_shift is None else max_shift
         """The largest move per typical gap. Unless it is strict, it counts from the predicted place."""
         self._states = motion.start(pose.centre, click_variance(pose), self.gate)
         self.score, self.last, self.expected = np.zeros(1), pose.centre[None], pose.centre[None]
@@ -171,7 +172,7 @@ class Beam:
     def widen(self, pose: Pose, trust: float) -> None:
         """Fit a measured gate to the step that the best hypothesis has just made."""
         if not self.is_strict:
-            least = np.maximum(self._least_gate(pose), P.GATE_MARGIN * trust * self._speed)
+            least = np.maximum(least_gate(pose, self._shape), P.GATE_MARGIN * trust * self._speed)
             self.gate = np.maximum(self.gate * P.MEMORY, least)
 
     def has_left(self, pose: Pose, slack: float = 0.5) -> np.ndarray:
@@ -198,9 +199,10 @@ class Beam:
         cost = np.where(self.missed > 0, P.HIDING_COST, P.USUAL_EVIDENCE + in_reach / 2)
         return np.where(self.has_left(pose, 0) & (self.missed < P.COAST_FRAMES), P.EXIT_GAIN, -cost)
 
-    def _least_gate(self, pose: Pose) -> np.ndarray:
-        size = pose.radius if len(pose.radius) == 3 else max(pose.size, 0.7 * pose.radius.max())
-        return np.asarray(np.minimum(P.GATE_MARGIN * np.maximum(size, 3), self._shape))
+
+def least_gate(pose: Pose, shape: Sequence[int] | np.ndarray) -> np.ndarray:
+    size = pose.radius if len(pose.radius) == 3 else max(pose.size, 0.7 * pose.radius.max())
+    return np.asarray(np.minimum(P.GATE_MARGIN * np.maximum(size, 3), shape))
 
 
 def click_variance(pose: Pose) -> np.ndarray:

@@ -14,6 +14,7 @@ from ..base.settings import Point
 from ..models.target import Target
 from .confidence import beyond_noise, confidence
 from .constraints import Constraints
+from .continuity import continuity
 from .detect import NEAR, Detector
 from .follow import follow
 from .retrace import adopted
@@ -141,6 +142,8 @@ def join_clicks(
     for stop, forward in zip(clicks[1:], inner[::2], strict=True):
         if path.pose(stop).in_radii(forward.positions[stop] - path.positions[stop]) < 1:
             path.odds[stop] = forward.odds[stop]
+    if targets[0].is_peak and not targets[0].is_wavelet:
+        path.kept = continuity(targets, path, constraints)
     return path
 
 

@@ -170,6 +170,7 @@ def _target(
             is_resolvable(pose.radius, reader)
             and _has_structure(target)
             and not (radius is None and _is_crowded_spot(target, click))
+            and not (rimmed and not score and _is_spot_in_smooth_noise(target, click))
         ):
             return target, score
     largest = 2 * region.pose.radius.max() if region and region.score > 0 else math.inf
@@ -209,17 +210,25 @@ def _is_crowded_spot(target: Target, click: np.ndarray) -> bool:
     return bool(blob.fit > P.LOOK_ALIKE and blob.radius.max() < 0.55 * pose.radius.max())
 
 
+def _is_spot_in_smooth_noise(target: Target, click: np.ndarray) -> bool:
+    """Noise that has been smoothed or enlarged passes for texture, but no two frames share it."""
+    if _spread(target) > P.STRUCTURE * math.sqrt(target.noise.variance):
+        return False
+    blob = find_blob(target.reader, target.background, target.frame, click, P.RESOLVED_RADIUS)
+    return bool(blob.fit > P.GOOD_MATCH and np.abs(blob.centre - click).max() <= CENTRED)
+
+
 def _has_structure(target: Target) -> bool:
     """Whether single cells of the window show more than noise."""
-    cells = target.crop(target.frame, target.pose, target.half).cells[-target.reader.channels :]
-    values = cells[:, target.window > 0.3]
-    if not values.size:
-        return False
-    spread = np.nan_to_num(np.abs(values - finite_median(values.T)[:, None])).mean()
+    noise = math.sqrt(target.noise.variance)
     if target.textured:
         # In a picture, noise differs from pixel to pixel, and by about the reader's unit.
         pixels = max(float(np.prod(target.pose.radius / target.radius)), 1)
-        noise = min(math.sqrt(target.noise.variance), 0.9 / math.sqrt(pixels))
-    else:
-        noise = math.sqrt(target.noise.variance)
-    return bool(spread > P.STRUCTURE * noise)
+        noise = min(noise, 0.9 / math.sqrt(pixels))
+    return _spread(target) > P.STRUCTURE * noise
+
+
+def _spread(target: Target) -> float:
+    cells = target.crop(target.frame, target.pose, target.half).cells[-target.reader.channels :]
+    values = cells[:, target.window > 0.3]
+    return float(np.nan_to_num(np.abs(values - finite_median(values.T)[:, None])).mean()) if values.size else 0

@@ -25,6 +25,8 @@ class Tracklet:
     """To the clicked frame, in gradients."""
     sureness: np.ndarray
     """The probability that no tangle with a look-alike has ended in a swap."""
+    kept: np.ndarray
+    """The probability that a spot has not ended since the click, with another taken in its place."""
     seen: np.ndarray
     paired: np.ndarray
     """Whether it was one blob with another. The places of two spots are then fitted together."""
@@ -45,7 +47,7 @@ class Tracklet:
     @classmethod
     def empty(cls, count: int, radius: np.ndarray) -> Tracklet:
         shape = (count, len(radius))
-        columns = np.zeros(shape), np.ones(shape), np.ones(shape) * radius, *np.ones((2, count))
+        columns = np.zeros(shape), np.ones(shape), np.ones(shape) * radius, *np.ones((3, count))
         return cls(*columns, *np.zeros((2, count), bool), *np.zeros((7, count)))
 
     @classmethod
