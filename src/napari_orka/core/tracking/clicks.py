@@ -65,9 +65,10 @@ def follow_clicks(
         targets = detector.targets(points, radius, reporter.part(done, done), static=True)
         path, done = join_clicks(targets, constraints, (), reporter.part(done, 0.95)), 0.95
     rest = reporter.part(done, 1)
-    if (beyond_noise(path) > 0.5).sum() >= 8 and path.is_faint:
-        targets = tuple(restudied(target, path) for target in targets)
-        path = join_clicks(targets, constraints, (), rest.part(0, 0.5))
+    if (beyond_noise(path) > 0.5).sum() >= 8 and (path.is_faint or first.is_wavelet):
+        studied = tuple(restudied(target, path) for target in targets)
+        if path.is_faint or not studied[0].is_wavelet:  # its side lobes were noise
+            targets, path = studied, join_clicks(studied, constraints, (), rest.part(0, 0.5))
     if not first.resolved:
         path = _without_adopted(targets, path, constraints, rest.part(0.5, 0.8))
     found = Followed(points, targets, path)

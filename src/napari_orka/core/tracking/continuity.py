@@ -70,6 +70,6 @@ def _crowd(target: Target, path: Tracklet, constraints: Constraints) -> float:
         pose = target.pose.at(path.positions[frame].clip(0, shape))
         seen = likelihood.around(frame, pose)
         is_other = (pose.in_radii(seen.place - pose.centre) > 1) | ~path.seen[frame]
-        count += np.count_nonzero(is_other & (seen.match > P.FAIR_MATCH) & (seen.snr > P.SPOT_RATIO[1]))
+        count += np.count_nonzero(is_other & (seen.match > P.GOOD_MATCH) & (seen.snr > P.SPOT_RATIO[1]))
         volume += np.prod(np.minimum(pose.centre + reach, shape) - (pose.centre - reach).clip(0))
     return float(count / volume)
