@@ -50,6 +50,8 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "outline": {"SEPARATION": (NEVER, 2 * NEVER)},
     "mass": {"MASS_SPREAD": (P.MASS_SPREAD[0], 0.0)},
     "mergers": {"MERGER": (NEVER, NEVER)},
+    "endings": {"ENDING": (NEVER, 0.0)},
+    "lasting-noise": {"LASTING_NOISE": (P.LASTING_NOISE[0], NEVER)},
     "slender": {"SLENDER": NEVER},
     "pose": {"POSE_STIFFNESS": (NEVER,) * 3, "TURN": (P.TURN[0], NEVER)},
     "beam": {"BEAM": (1, P.BEAM[1])},

@@ -35,7 +35,7 @@ SPIKE = (6.0, 0.1)
 Derived: noise does not reach the first, and a spot with σ of half a pixel spills more than the second.
 """
 
-LASTING_NOISE = (5, 1.5)
+LASTING_NOISE = (5, 1.7)
 """Frames, and a ratio. Noise lasts if frames so far apart differ by so much more variance than neighbours.
 
 Chosen on a real kymograph, and on generated ones with walking averages over up to five frames.
@@ -499,8 +499,8 @@ CLOSE_CALL = 2.0
 """Log-odds that a spot loses by a tie with a look-alike. Chosen by the log loss in generated crowds."""
 
 ENDING = (4.0, 0.3)
-"""Frames, and odds. After a gap so long, a spot is as likely to have ended as to be back. Without a gap it has
-the second over its age. Chosen on generated comets and blinking spots, and on the particle challenge."""
+"""Frames, and odds. After a gap so long, an object is as likely to have ended as to be back. Without a gap,
+a spot has the second over its age. Chosen on generated comets, vesicles and blinking spots."""
 
 VISIBLE = 0.3
 """A confidence. From it, an object is called visible. Set: a doubtful place is more use than none."""

@@ -131,7 +131,7 @@ class BrightnessCue:
 
     def _noise_response(self) -> float:
         target = self._target
-        return 1e-6 if target.resolved else target.noise.response(self.template, target.window)
+        return target.noise.response(self.template, target.window) if target.is_peak else 1e-6
 
     @property
     def _own(self) -> int:

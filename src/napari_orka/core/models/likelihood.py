@@ -126,7 +126,7 @@ class Likelihood:
         best = np.argsort(-merit, kind="stable")[:MOST_OBSERVATIONS]
         index, match, offsets, curvature = index[best], match[best], offsets[best], curvature[best]
         contrast = self.brightness.contrast(index)
-        if target.resolved:
+        if not target.is_peak:
             # Noise has gradients too. A poor match in a window that is all but flat is nothing.
             snr = _SURE_SNR * ((contrast > P.FAINTEST / 2) | (match > P.RESUME_MATCH[0]))
         else:

@@ -119,7 +119,9 @@ class Target:
             return self.crop(frame, self.pose, half, plain=True).cells
 
         quantum = self.reader.quantum * float(np.prod(self.radius / self.pose.radius))
-        return Noise.about(crop, self.frame, self.reader.count, self.half, quantum, may_last=not self.is_wavelet)
+        return Noise.about(
+            crop, self.frame, self.reader.count, self.half, quantum, may_last=not self.is_wavelet
+        )
 
     def wide_reach(self, pose: Pose, factor: float = 1) -> np.ndarray:
         """In radii of `pose`: how far a lost object is looked for."""

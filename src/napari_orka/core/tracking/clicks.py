@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from .follow import follow
 from .retrace import adopted
 from .search import Search
 from .spot_target import outgrown, restudied
-from .tracklet import Tracklet
+from .tracklet import Tracklet, closeness
 
 _CLICK_PRECISION = 2.5
 """Pixels per axis. A click this near the centre means the centre; a large object allows a little more."""
@@ -125,12 +125,17 @@ def join_clicks(
     done = np.cumsum([0] + [abs(stop - clicks[index]) + 1 for index, stop in legs])
     searches = [Search(target, constraints, others, barred) for target in targets]
     path, after, *inner = (
-        follow(searches[index], stop, reporter.part(done[leg] / done[-1], done[leg + 1] / done[-1]))
+        _leg(
+            searches[index], stop, constraints, reporter.part(done[leg] / done[-1], done[leg + 1] / done[-1])
+        )
         for leg, (index, stop) in enumerate(legs)
     )
     for (start, stop), forward, backward in zip(
         itertools.pairwise(clicks), inner[::2], inner[1::2], strict=True
     ):
+        for one, other, end in ((forward, backward, stop), (backward, forward, start)):
+            if closeness(one, other)[end] < 1:  # it has arrived at the other click, so it was the object
+                one.kept[:] = 1
         leave, join = _best_join(forward, backward, start, stop, constraints)
         path.take(forward, slice(start, leave + 1))
         path.positions[leave + 1 : join] = forward.positions[leave]
@@ -143,9 +148,12 @@ def join_clicks(
     for stop, forward in zip(clicks[1:], inner[::2], strict=True):
         if path.pose(stop).in_radii(forward.positions[stop] - path.positions[stop]) < 1:
             path.odds[stop] = forward.odds[stop]
-    if targets[0].is_peak and not targets[0].is_wavelet:
-        path.kept = continuity(targets, path, constraints)
     return path
+
+
+def _leg(start: Search, stop: int, constraints: Constraints, reporter: Reporter) -> Tracklet:
+    path = follow(start, stop, reporter)
+    return replace(path, kept=continuity(start.target, path, stop, constraints))
 
 
 def _best_join(
@@ -153,8 +161,9 @@ def _best_join(
 ) -> tuple[int, int]:
     """The last frame to take from `forward` and the first from `backward`; the object is unseen between."""
     frames, clock = np.arange(start, stop + 1), constraints.clock
-    before = np.where(forward.seen[frames], np.cumsum(forward.gain[frames]), -np.inf)
-    after = np.where(backward.seen[frames], np.cumsum(backward.gain[frames][::-1])[::-1], -np.inf)
+    ahead, back = ((one.seen & (one.kept >= P.VISIBLE))[frames] for one in (forward, backward))
+    before = np.where(ahead, np.cumsum(forward.gain[frames]), -np.inf)
+    after = np.where(back, np.cumsum(backward.gain[frames][::-1])[::-1], -np.inf)
     max_shift = np.inf if constraints.max_shift is None else constraints.max_shift
     radius, best, most = forward.radius, (start, stop), -np.inf
     lengths = np.unique(np.geomspace(1, stop - start, 96).round().astype(int))

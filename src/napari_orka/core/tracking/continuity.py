@@ -1,14 +1,16 @@
-"""Whether a spot that is seen again after a gap or a hard step is the same one.
+"""Whether what is seen after a gap or a hard step is still the object.
 
-It has no looks to be known by, and where others come and go, a search always finds one to go on with. So each
-step is weighed: the motion prior's density there, against the density of look-alikes.
+Where look-alikes come and go, a search always finds one to go on with. So each step is weighed: the motion
+prior's density there, against the density of look-alikes.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -23,32 +25,41 @@ from .constraints import Constraints
 from .tracklet import Tracklet
 
 
-def continuity(targets: Sequence[Target], path: Tracklet, constraints: Constraints) -> np.ndarray:
-    """Per frame, the probability that `path` has kept to its object beyond the first and the last click."""
-    kept, (gap_frames, ending) = np.ones(len(path.seen)), P.ENDING
-    if not (crowd := _crowd(targets[0], path, constraints)):
+def continuity(target: Target, path: Tracklet, stop: int, constraints: Constraints) -> np.ndarray:
+    """Per frame, the probability that `path` has kept to its object from the click to the frame `stop`."""
+    kept, direction = np.ones(len(path.seen)), 1 if stop >= target.frame else -1
+    # In clutter, things match well that are no look-alikes; and each cycle of a wavelet is one.
+    if target.boxed or target.is_wavelet:
         return kept
-    for target, direction in ((targets[0], -1), (targets[-1], 1)):
-        frames, returns = _clear_frames(path, target.frame, direction), 1.0
-        steps = zip(itertools.pairwise(frames), _densities(target, path, frames, constraints), strict=True)
-        for age, ((before, frame), density) in enumerate(steps):
-            # What has lasted long seldom ends, and what has come back before is likely to again.
-            gap = abs(frame - before) - 1
-            odds = crowd / density * (ending / (P.SAMPLE_FRAMES + age) + (gap / gap_frames) ** 2 / returns)
-            kept[frame::direction] /= 1 + odds
+    frames = np.arange(target.frame, stop + direction, direction)
+    crowd, clear = cache(partial(_crowd, target, path, frames, constraints)), _clear_frames(path, frames)
+    # An object with an inside is known by its looks from one frame to the next.
+    gap_frames, ending, returns = P.ENDING[0], P.ENDING[1] * target.is_peak, 1.0
+    steps = zip(itertools.pairwise(clear), _densities(target, path, clear, constraints), strict=True)
+    for age, ((before, frame), density) in enumerate(steps):
+        # What has lasted long seldom ends, and what has come back before is likely to again.
+        gap = abs(frame - before) - 1
+        if prior := ending / (P.SAMPLE_FRAMES + age) + (gap / gap_frames) ** 2 / returns:
+            odds = prior * crowd() / density
+            kept[before + direction] = 1 / (1 + odds)
             returns += bool(gap) / (1 + odds)
+    kept[frames] = kept[frames].cumprod()
     return kept
 
 
-def _clear_frames(path: Tracklet, click: int, direction: int) -> list[int]:
-    """From the click outward, without the bumps of noise over which a path steps to a neighbour."""
-    usual = np.median(path.odds[max(click - P.SURE_FRAMES, 0) : click + P.SURE_FRAMES + 1])
-    is_clear = (presence(path) > 0.5) & (path.odds > P.FAINTEST / 2 * np.clip(usual, 0, 3 * P.FAINT_ODDS))
-    frames = np.arange(len(is_clear))[click::direction][1:]
-    return [click, *frames[is_clear[frames]].tolist()]
+def _clear_frames(path: Tracklet, frames: np.ndarray) -> list[int]:
+    """The click, and the later `frames` but for the bumps of noise over which a path steps to a neighbour."""
+    usual = np.median(path.odds[frames[: P.SURE_FRAMES + 1]])
+    least = P.FAINTEST / 2 * np.clip(usual, 0, 3 * P.FAINT_ODDS)
+    # The click stands for the frames on its other side, which this path lacks.
+    odds = np.where(np.arange(len(path.odds)) == frames[0], P.FAINT_ODDS, path.odds)
+    is_clear = (presence(replace(path, odds=odds)) > 0.5) & (odds > least)
+    return [int(frames[0]), *frames[1:][is_clear[frames[1:]]].tolist()]
 
 
-def _densities(target: Target, path: Tracklet, frames: list[int], constraints: Constraints) -> Iterator[float]:
+def _densities(
+    target: Target, path: Tracklet, frames: list[int], constraints: Constraints
+) -> Iterator[float]:
     """Of the motion prior at each of `frames` but the first, from those before it."""
     gate = constraints.max_shift
     gate = least_gate(target.pose, target.reader.shape) if gate is None else gate
@@ -62,14 +73,14 @@ def _densities(target: Target, path: Tracklet, frames: list[int], constraints: C
         motion.observe(states, *seen)
 
 
-def _crowd(target: Target, path: Tracklet, constraints: Constraints) -> float:
+def _crowd(target: Target, path: Tracklet, frames: np.ndarray, constraints: Constraints) -> float:
     """Look-alikes per pixel about the path."""
     likelihood, count, volume = Likelihood(target, constraints.template_rate), 0, 0.0
     reach, shape = target.wide_reach(target.pose) * target.pose.radius, target.reader.shape
-    for frame in spread_frames(len(path.seen), P.SAMPLE_FRAMES).tolist():
+    for frame in frames[spread_frames(len(frames), P.SAMPLE_FRAMES // 2)].tolist():
         pose = target.pose.at(path.positions[frame].clip(0, shape))
         seen = likelihood.around(frame, pose)
         is_other = (pose.in_radii(seen.place - pose.centre) > 1) | ~path.seen[frame]
-        count += np.count_nonzero(is_other & (seen.match > P.GOOD_MATCH) & (seen.snr > P.SPOT_RATIO[1]))
+        count += int((is_other & (seen.match > P.GOOD_MATCH) & (seen.snr > P.SPOT_RATIO[1])).sum())
         volume += np.prod(np.minimum(pose.centre + reach, shape) - (pose.centre - reach).clip(0))
     return float(count / volume)

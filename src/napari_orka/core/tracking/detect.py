@@ -231,4 +231,6 @@ def _has_structure(target: Target) -> bool:
 def _spread(target: Target) -> float:
     cells = target.crop(target.frame, target.pose, target.half).cells[-target.reader.channels :]
     values = cells[:, target.window > 0.3]
-    return float(np.nan_to_num(np.abs(values - finite_median(values.T)[:, None])).mean()) if values.size else 0
+    return (
+        float(np.nan_to_num(np.abs(values - finite_median(values.T)[:, None])).mean()) if values.size else 0
+    )

@@ -102,7 +102,7 @@ class _Checkpoint:
 
 def _best_path(target: Target, frames: range, steps: Sequence[Step], stranded: np.ndarray) -> Tracklet:
     path, row = Tracklet.empty(target.reader.count, target.pose.radius), 0
-    lasts = 1.0 if target.resolved else target.noise.lasts
+    lasts = target.noise.lasts if target.is_peak else 1.0
     for frame, step in zip(reversed(frames), reversed(steps), strict=True):
         seen, choices, pose, taken = step.seen, step.choices, step.pose, step.choices.taken[row]
         path.radii[frame], path.angles[frame], path.likeness[frame] = pose.radius, pose.angle, step.likeness
@@ -116,7 +116,8 @@ def _best_path(target: Target, frames: range, steps: Sequence[Step], stranded: n
             # Averaged over where the object was expected (Laplace's method). In noise that ratio has mean 1
             # on every frame, so no path can collect much of it, however it is found.
             expected = min(choices.density[row] * seen.width[taken], 1)
-            path.odds[frame] = (step.against_noise[taken] + math.log(expected)) / lasts
+            odds = step.against_noise[taken] + math.log(expected)
+            path.odds[frame] = min(odds, odds / lasts)  # a bump of noise must count only once
             path.margin[frame], path.rival[frame] = (
                 step.margin(row),
                 seen.match[step.far_from(row)].max(initial=0),

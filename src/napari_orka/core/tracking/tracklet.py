@@ -26,7 +26,7 @@ class Tracklet:
     sureness: np.ndarray
     """The probability that no tangle with a look-alike has ended in a swap."""
     kept: np.ndarray
-    """The probability that a spot has not ended since the click, with another taken in its place."""
+    """The probability that the object has not ended since the click, with another taken in its place."""
     seen: np.ndarray
     paired: np.ndarray
     """Whether it was one blob with another. The places of two spots are then fitted together."""
