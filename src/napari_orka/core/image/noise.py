@@ -6,8 +6,8 @@ What stays from frame to frame is structure, however much of it there is; only t
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from . import matching
 from .filters import finite_median, robust_deviation
 
 _LEAST_SAMPLES = 20
+_MOST_GAIN = 4.0
+"""Of a matched filter over one sample. It takes noise that is smooth over 16 samples."""
 _HALF_SIZE = {1: 96, 2: 20, 3: 7}
 _LARGEST_SHIFT = {1: 8, 2: 5, 3: 2}
 _FRAME_OFFSETS = {1: range(-16, 16, 2), 2: (-3, -1, 0, 2), 3: (-2, 0, 1)}
@@ -26,7 +28,7 @@ class Noise:
     differences: tuple[np.ndarray, ...]
     quantum: float
     """What one count in one pixel adds to a sample."""
-    lasts: float = 1.0
+    lasts: float
     """How many frames it takes to show one frame's worth of new noise."""
 
     @classmethod
@@ -44,26 +46,24 @@ class Noise:
         Noise that `may_last`, as after a walking average or an enlargement, shows between farther frames.
         """
 
-        def at(lag: int) -> Noise:
+        def differences(lag: int) -> tuple[np.ndarray, ...]:
             firsts = sorted({min(max(frame + step, 0), count - 1 - lag) for step in _FRAME_OFFSETS[ndim]})
-            pairs = ((crop(t, half), crop(t + lag, half + reach)) for t in firsts)
-            return cls(tuple(_least_difference(*pair, reach) for pair in pairs), quantum)
+            return tuple(_least_difference(crop(t, half), crop(t + lag, half + reach), reach) for t in firsts)
 
-        ndim = len(half)
+        ndim, (lag, growth) = len(half), P.LASTING_NOISE
         half, reach = np.maximum(_HALF_SIZE[ndim], half * 3 // 2), _LARGEST_SHIFT[ndim]
-        near, (lag, growth) = at(1), P.LASTING_NOISE
-        if may_last and count > 4 * lag:
-            far = at(lag)
+        steps, lasts = differences(1), 1.0
+        if may_last and count > 4 * lag and (near := _grain(steps)):
             # Structure that creeps goes on changing, whereas noise has soon changed altogether.
-            if far.variance > growth * near.variance and at(2 * lag).variance < growth * far.variance:
-                return replace(far, lasts=min(far.variance / (near.variance + 1e-30), lag))
-        return near
+            far = _grain(differences(lag))
+            if far > growth * near and _grain(differences(2 * lag)) < growth * far:
+                lasts = min(far / near, lag)
+        return cls(tuple(one * math.sqrt(lasts) for one in steps), quantum, lasts)
 
     @property
     def variance(self) -> float:
-        """Of one sample. The lower median, since a dark or missing frame spoils two of the differences."""
-        deviations = sorted(filter(None, map(robust_deviation, self.differences))) or [0.0]
-        return deviations[(len(deviations) - 1) // 2] ** 2 / 2
+        """Of one sample."""
+        return _variance(self.differences)
 
     def response(self, template: np.ndarray, window: np.ndarray) -> float:
         """The standard deviation of the matched filter's output, whatever the noise's spectrum."""
@@ -78,7 +78,20 @@ class Noise:
         floor = max(1e-3 * strength, 0.6 * one_count, 1e-9)
         if sum(np.isfinite(one).sum() for one in self.differences) < _LEAST_SAMPLES:
             floor = max(floor, 1.0)  # the reader's unit
-        return max(float(np.median(list(filter(None, deviations)) or [0])) / math.sqrt(2), floor)
+        measured = float(np.median(list(filter(None, deviations)) or [0])) / math.sqrt(2)
+        # A wide window meets something that moves wherever it lies, and would take that for noise.
+        return max(min(measured, _MOST_GAIN * math.sqrt(self.variance)), floor)
+
+
+def _variance(differences: Iterable[np.ndarray]) -> float:
+    """The lower median, since a dark or missing frame spoils two of the differences."""
+    deviations = sorted(filter(None, map(robust_deviation, differences))) or [0.0]
+    return deviations[(len(deviations) - 1) // 2] ** 2 / 2
+
+
+def _grain(differences: Iterable[np.ndarray]) -> float:
+    """The variance from sample to sample, to which things that move add little."""
+    return _variance(np.diff(one, 2) for one in differences)
 
 
 def _least_difference(earlier: np.ndarray, later: np.ndarray, reach: int) -> np.ndarray:

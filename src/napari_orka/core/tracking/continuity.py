@@ -80,7 +80,7 @@ def _crowd(target: Target, path: Tracklet, frames: np.ndarray, constraints: Cons
     for frame in frames[spread_frames(len(frames), P.SAMPLE_FRAMES // 2)].tolist():
         pose = target.pose.at(path.positions[frame].clip(0, shape))
         seen = likelihood.around(frame, pose)
-        is_other = (pose.in_radii(seen.place - pose.centre) > 1) | ~path.seen[frame]
-        count += int((is_other & (seen.match > P.GOOD_MATCH) & (seen.snr > P.SPOT_RATIO[1])).sum())
+        things = (seen.match > P.GOOD_MATCH) & (seen.snr > P.SPOT_RATIO[1])
+        count += max(int(things.sum()) - 1, 0)  # one may be the object, even where the path has missed it
         volume += np.prod(np.minimum(pose.centre + reach, shape) - (pose.centre - reach).clip(0))
     return float(count / volume)
