@@ -100,7 +100,7 @@ def test_a_click_on_an_edge_follows_that_edge(seed, other_end, height):
 def test_a_click_anywhere_on_a_soft_edge_follows_that_edge(seed, width, off):
     # As the tip of a pollen tube, which has a bright zone behind it for a while.
     path, x = line(120, 90, 250), np.arange(340)
-    zone = np.exp(-(((x - path + 30) / 25) ** 2)) * (np.arange(120) > 70)[:, None]
+    zone = np.exp(-((((x - path) / width + 8) / 5) ** 2)) * (np.arange(120) > 70)[:, None]
     light = 20 + (1 - np.tanh((x - path) / width)) * (200 + 100 * zone)
     found = track(counts(light, seed), seeds=[click(path + off, 90)]).objects[0]
     assert_follows(found, path + np.median(found.positions - path), 1.2, worst=3)
