@@ -63,6 +63,15 @@ def test_a_line_that_blinks_among_others_is_kept_if_it_comes_back_on_its_way(see
     assert_follows(found, way(shape), 0.5, shown)
 
 
+def test_frames_that_are_missing_altogether_leave_no_doubt(seed):
+    shape, shown = (200,), FRAMES % 30 < 20
+    data = 10 * (blob(shape, way(shape), 1.7) + others(shape, 1.7, 40, seed)) + noise(shape, seed)
+    data[~shown] = np.nan
+    found = track(data, seeds=[click(way(shape), 65)]).objects[0]
+    assert_follows(found, way(shape), 0.5, shown)
+    assert np.median(found.confidence[shown]) > 0.9
+
+
 def test_a_second_click_says_that_it_is_the_same_one_after_all(seed):
     shape, late = (200,), FRAMES > 95
     path = way(shape) + 4 * late[:, None]

@@ -35,10 +35,11 @@ def continuity(target: Target, path: Tracklet, stop: int, constraints: Constrain
     crowd, clear = cache(partial(_crowd, target, path, frames, constraints)), _clear_frames(path, frames)
     # An object with an inside is known by its looks from one frame to the next.
     gap_frames, ending, returns = P.ENDING[0], P.ENDING[1] * target.is_peak, 1.0
+    has_data = path.seen | (path.gain != 0)  # a blank frame costs nothing
     steps = zip(itertools.pairwise(clear), _densities(target, path, clear, constraints), strict=True)
     for age, ((before, frame), density) in enumerate(steps):
         # What has lasted long seldom ends, and what has come back before is likely to again.
-        gap = abs(frame - before) - 1
+        gap = int(has_data[min(before, frame) + 1 : max(before, frame)].sum())
         if prior := ending / (P.SAMPLE_FRAMES + age) + (gap / gap_frames) ** 2 / returns:
             odds = prior * crowd() / density
             kept[before + direction] = 1 / (1 + odds)
