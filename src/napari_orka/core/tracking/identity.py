@@ -103,8 +103,11 @@ class Identity:
         best = seen.match[allowed.any(axis=0)].max(initial=0)
         least = max(min(P.FAIR_MATCH, P.LOOK_ALIKE * best), near - P.LEAP[1])
         known = (allowed & leaps).any(axis=0) & leaps[0] & (seen.match > least)
-        # While the object looks as usual, what matches worse needs no closer look.
-        for index in np.flatnonzero(known & (seen.match > near * (near > P.UNCHANGED))).tolist():
+        # While the object looks as usual, what matches worse needs no closer look; unless it was foreseen.
+        is_foreseen = pose.in_radii(seen.place - self._beam.expected[0]) < P.GLANCE
+        for index in np.flatnonzero(
+            known & (is_foreseen | (seen.match > near * (near > P.UNCHANGED)))
+        ).tolist():
             known[index] = self._is_other(frame, seen.pose(index, pose))
         # What comes in over the border has no past to be judged by, so it must be recognised.
         is_out = (self._beam.missed > 0) & self._beam.has_left(pose)
