@@ -24,9 +24,7 @@ def confidence(path: Tracklet, clicks: Sequence[int], is_spot: bool = False) -> 
     if not is_spot:  # looks say nothing either of which way it has left a blob of two
         parting = ndimage.binary_dilation(path.paired, iterations=P.KEY_FRAMES)
         odds = np.minimum(odds, 2 * P.USUAL_EVIDENCE * _least_lead(path, clicks, parting).clip(0))
-    return np.asarray(
-        presence(path) * np.min([special.expit(odds), path.sureness.clip(0.5), path.kept], axis=0)
-    )
+    return np.asarray(presence(path) * path.kept * np.minimum(special.expit(odds), path.sureness.clip(0.5)))
 
 
 def presence(path: Tracklet) -> np.ndarray:
