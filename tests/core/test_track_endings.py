@@ -82,6 +82,14 @@ def test_a_second_click_says_that_it_is_the_same_one_after_all(seed):
     assert_follows(found, path, 0.5, LIFE | late)
 
 
+def test_a_horizon_is_in_doubt_beyond_a_leap_among_like_ones(seed):
+    path = 100 + 0.1 * FRAMES[:, None] + 9.5 * (FRAMES[:, None] >= 77)  # by half a cycle
+    layers = sum(event(200, path + 19 * layer) for layer in range(-4, 5))
+    data = 8 * scaled(layers, np.abs(FRAMES - 77) > 3) + noise((200,), seed)
+    found = track(data, seeds=[click(path, 30)]).objects[0]
+    assert found.confidence[85:].max() <= 0.5 < np.median(found.confidence[:70])
+
+
 def test_a_faint_spot_in_smoothed_noise_is_a_spot(seed):
     shape = (110, 110)
     data = 4.5 * blob(shape, way(shape), 1.6) + noise(shape, seed, smoothed=1.2)

@@ -266,6 +266,15 @@ def test_bad_input_gives_a_message_and_the_widget_goes_on(user, two_spots, tmp_p
     assert not [x for x in notification_manager.records[reported:] if x.severity == "error"]
 
 
+def test_a_short_life_is_not_announced_as_a_failure(user):
+    data = np.random.default_rng(0).normal(size=(300, 80))
+    data[100:120] += 12 * np.exp(-((np.arange(80) - np.arange(30, 50)[:, None]) ** 2) / 8)
+    user.viewer.add_image(data)
+    user.run((110, 40))
+    assert 20 <= user.widget.session.outcome.result.objects[0].visible.sum() < 30
+    assert not user.widget.controls.is_warning
+
+
 def test_noise_is_not_announced_as_a_success(user):
     user.viewer.add_image(np.random.default_rng(0).normal(size=(40, 48, 48)))
     user.run((20, 24, 24))

@@ -35,6 +35,8 @@ ASKS_FOR_OTHER = {
 
 _MOST_NOTES = 3
 _LOST_BELOW = 0.1
+_SHORT_LIFE = 10
+"""Frames. An object that is seen on so many has not been lost, however long the recording."""
 _AT_LIMIT = 0.98
 _OFTEN = 0.05
 _FILLS_FRAME = 0.2
@@ -256,7 +258,11 @@ def _warnings(outcome: Outcome) -> list[str]:
         warnings.append(f"For {len(notes) - _MOST_NOTES} more, point at the objects in the table.")
     if isinstance(result, Stabilization) and not notes and (unsure := int(np.sum(~result.visible))):
         warnings.append(f"On {unsure} of {len(result.visible)} frames the drift could not be measured.")
-    lost = [str(n) for n, item in enumerate(result.objects, start=1) if item.visible.mean() < _LOST_BELOW]
+    lost = [
+        str(number)
+        for number, item in enumerate(result.objects, start=1)
+        if item.visible.sum() < min(_LOST_BELOW * len(item.visible), _SHORT_LIFE)
+    ]
     if lost and isinstance(result, Tracking):
         which = f"Object {lost[0]} is" if len(lost) == 1 else f"Objects {', '.join(lost[:8])} are"
         advice = "Click a clearer frame" if result.settings.seeds else "Click an object"

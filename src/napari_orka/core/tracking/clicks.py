@@ -135,7 +135,7 @@ def join_clicks(
     ):
         for one, other, end in ((forward, backward, stop), (backward, forward, start)):
             if closeness(one, other)[end] < 1:  # it has arrived at the other click, so it was the object
-                one.kept[:] = 1
+                one.kept[:] = one.sureness[:] = 1
         leave, join = _best_join(forward, backward, start, stop, constraints)
         path.take(forward, slice(start, leave + 1))
         path.positions[leave + 1 : join] = forward.positions[leave]
@@ -153,7 +153,9 @@ def join_clicks(
 
 def _leg(start: Search, stop: int, constraints: Constraints, reporter: Reporter) -> Tracklet:
     path = follow(start, stop, reporter)
-    return replace(path, kept=continuity(start.target, path, stop, constraints))
+    kept = continuity(start.target, path, stop, constraints)
+    # A horizon does not end at a fault, so there the doubt is only of a swap.
+    return replace(path, sureness=kept) if start.target.is_wavelet else replace(path, kept=kept)
 
 
 def _best_join(

@@ -28,7 +28,8 @@ from .tracklet import Tracklet
 def continuity(target: Target, path: Tracklet, stop: int, constraints: Constraints) -> np.ndarray:
     """Per frame, the probability that `path` has kept to its object from the click to the frame `stop`."""
     kept, direction = np.ones(len(path.seen)), 1 if stop >= target.frame else -1
-    if target.boxed:  # in clutter, things match well that are no look-alikes
+    # In clutter, things match well that are no look-alikes. The gaps of a faint horizon are only noise.
+    if target.boxed or (target.is_wavelet and path.is_faint):
         return kept
     frames = np.arange(target.frame, stop + direction, direction)
     crowd, clear = cache(partial(_crowd, target, path, frames, constraints)), _clear_frames(path, frames)
@@ -44,8 +45,7 @@ def continuity(target: Target, path: Tracklet, stop: int, constraints: Constrain
             kept[before + direction] = 1 / (1 + odds)
             returns += bool(gap) / (1 + odds)
     kept[frames] = kept[frames].cumprod()
-    # A horizon goes on beyond a fault, and its layers say where.
-    return kept.clip(0.5 * target.is_wavelet)
+    return kept
 
 
 def _clear_frames(path: Tracklet, frames: np.ndarray) -> list[int]:

@@ -24,7 +24,7 @@ class Tracklet:
     likeness: np.ndarray
     """To the clicked frame, in gradients."""
     sureness: np.ndarray
-    """The probability that no tangle with a look-alike has ended in a swap."""
+    """The probability that no tangle or leap has ended on a look-alike."""
     kept: np.ndarray
     """The probability that the object has not ended since the click, with another taken in its place."""
     seen: np.ndarray
