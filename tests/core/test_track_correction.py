@@ -58,6 +58,14 @@ def test_the_stretch_grows_as_far_as_the_old_path_is_wrong(wrong):
     np.testing.assert_array_equal(new.positions[:150], old.positions[:150])
 
 
+def test_a_click_settles_a_doubt_as_far_as_it_lasted():
+    data = movie(0)
+    old = followed(data, click(UPPER, 5))
+    old = replace(old, confidence=np.where(np.arange(COUNT) > 300, 0.5, old.confidence))
+    new = followed(data, click(UPPER, 5), click(UPPER, 395), earlier={0: old})
+    assert new.confidence.min() > 0.9
+
+
 def test_removing_a_wrong_click_undoes_what_it_did():
     data, right = movie(1), [click(UPPER, 5), click(UPPER, 300)]
     old = followed(data, *right, click(LOWER, 500))

@@ -63,6 +63,17 @@ def test_a_line_that_blinks_among_others_is_kept_if_it_comes_back_on_its_way(see
     assert_follows(found, way(shape), 0.5, shown)
 
 
+def test_neighbours_that_stay_cast_no_doubt_on_a_return_after_a_long_dark_spell(seed):
+    shape, shown = (200,), np.abs(FRAMES - 65) > 15
+    path = line(COUNT, 100, 102)
+    light = scaled(blob(shape, path, 1.7), shown) + sum(
+        blob(shape, path + x, 1.7) for x in (-50, -25, 20, 45)
+    )
+    found = track(10 * light + noise(shape, seed), seeds=[click(path, 20)]).objects[0]
+    assert_follows(found, path, 0.5, shown)
+    assert np.median(found.confidence[85:]) > 0.8
+
+
 def test_frames_that_are_missing_altogether_leave_no_doubt(seed):
     shape, shown = (200,), FRAMES % 30 < 20
     data = 10 * (blob(shape, way(shape), 1.7) + others(shape, 1.7, 40, seed)) + noise(shape, seed)

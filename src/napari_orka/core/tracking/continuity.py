@@ -18,6 +18,7 @@ from ..base import parameters as P
 from ..image.reader import spread_frames
 from ..models import motion
 from ..models.likelihood import Likelihood
+from ..models.pose import Pose
 from ..models.target import Target
 from .beam import click_variance, least_gate
 from .confidence import presence
@@ -40,7 +41,10 @@ def continuity(target: Target, path: Tracklet, stop: int, constraints: Constrain
     for age, ((before, frame), density) in enumerate(steps):
         # What has lasted long seldom ends, and what has come back before is likely to again.
         gap = int(has_data[min(before, frame) + 1 : max(before, frame)].sum())
-        if prior := ending / (P.SAMPLE_FRAMES + age) + (gap / gap_frames) ** 2 / returns:
+        if (
+            prior := ending / (P.SAMPLE_FRAMES + age)
+            + gap * min(gap, 2 * gap_frames) / gap_frames**2 / returns
+        ):
             odds = prior * crowd() / density
             kept[before + direction] = 1 / (1 + odds)
             returns += bool(gap) / (1 + odds)
@@ -75,13 +79,22 @@ def _densities(
 
 
 def _crowd(target: Target, path: Tracklet, frames: np.ndarray, constraints: Constraints) -> float:
-    """Look-alikes per pixel about the path."""
+    """Look-alikes per pixel about the path, as far as they come and go. One that stays is no newcomer."""
+
+    def things(frame: int, pose: Pose) -> np.ndarray:
+        seen = likelihood.around(frame, pose)
+        return seen.place[(seen.match > P.GOOD_MATCH) & (seen.snr > P.SPOT_RATIO[1])]
+
     likelihood, count, volume = Likelihood(target, constraints.template_rate), 0, 0.0
     reach, shape = target.wide_reach(target.pose) * target.pose.radius, target.reader.shape
     for frame in frames[spread_frames(len(frames), P.SAMPLE_FRAMES // 2)].tolist():
         pose = target.pose.at(path.positions[frame].clip(0, shape))
-        seen = likelihood.around(frame, pose)
-        things = (seen.match > P.GOOD_MATCH) & (seen.snr > P.SPOT_RATIO[1])
-        count += max(int(things.sum()) - 1, 0)  # one may be the object, even where the path has missed it
+        other = abs(frame - P.COAST_FRAMES) if frame > len(path.seen) / 2 else frame + P.COAST_FRAMES
+        now, then = things(frame, pose), things(min(other, len(path.seen) - 1), pose)
+        is_new = pose.in_radii(now[:, None] - then).min(axis=1, initial=np.inf) > 1
+        is_new = (is_new | target.is_wavelet) & (pose.in_radii(now - pose.centre) > 1)
+        count += min(
+            int(is_new.sum()), max(len(now) - 1, 0)
+        )  # one may be the object, if the path has missed it
         volume += np.prod(np.minimum(pose.centre + reach, shape) - (pose.centre - reach).clip(0))
     return float(count / volume)

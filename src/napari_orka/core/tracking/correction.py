@@ -79,6 +79,8 @@ def _seam(old: ObjectPath, new: ObjectPath, part: range, start: int, end: int) -
         return None
     # The click may also have settled a doubt about frames that were right.
     surer = agreeing[new.confidence[rows[agreeing]] > old.confidence[frames[agreeing]] + 0.1]
+    if agreeing[-1] in surer and old.confidence[frames[agreeing[-1]]] < P.SURE_PATH:
+        return None
     return int(frames[max(agreeing[P.REJOINED // 2], surer.max(initial=0))])
 
 
