@@ -22,8 +22,8 @@ from .target import Target
 
 _KNOTS = 16
 _POINTS = 121
-_BETWEEN_KNOTS = (1 - np.abs(np.arange(0, _KNOTS - 0.9, 1 / 8)[:, None] - np.arange(_KNOTS))).clip(0)
-"""Each row interpolates the knots at one place."""
+_BETWEEN_KNOTS = (1 - np.abs(np.linspace(0, _KNOTS - 1, _POINTS)[:, None] - np.arange(_KNOTS))).clip(0)
+"""Per point of a midline, its share in each knot."""
 
 
 def slender_target(reader: Reader, frame: int, click: np.ndarray, box: np.ndarray | None) -> Target | None:
@@ -83,8 +83,7 @@ def mass_along(patch: Patch, line: np.ndarray) -> np.ndarray:
 
 def body_of(patch: Patch) -> np.ndarray:
     """Its samples. A hole that makes it fat is the ground within a loop, not a bright part of the body."""
-    is_fat = np.count_nonzero(patch.mask) < P.SLENDER * _half_width(patch) ** 2
-    return patch.mask & (patch.contrast > P.RIM_LEVEL[0]) if is_fat else patch.mask
+    return patch.mask & (patch.contrast > P.RIM_LEVEL[0]) if _is_fat(patch) else patch.mask
 
 
 def _tone(reader: Reader, frame: int, window: Pose, within: Pose) -> np.ndarray:
@@ -104,11 +103,15 @@ def _is_meant(patch: Patch, pose: Pose, is_box: bool) -> bool:
 
 
 def _is_slender(target: Target, patch: Patch) -> bool:
-    if np.count_nonzero(patch.mask) < P.SLENDER * _half_width(patch) ** 2 or midline(patch) is None:
+    if _is_fat(patch) or midline(patch) is None:
         return False
     # Things that touch in a row are long for their width too, but have necks.
     fine = patch_at(target, target.frame, patch.pose, finer=3) or patch
     return np.array_equal(own_lobe(fine.mask, fine.grid.distance), fine.mask)
+
+
+def _is_fat(patch: Patch) -> bool:
+    return bool(np.count_nonzero(patch.mask) < P.SLENDER * _half_width(patch) ** 2)
 
 
 def _half_width(patch: Patch) -> float:

@@ -36,15 +36,15 @@ def continuity(target: Target, path: Tracklet, stop: int, constraints: Constrain
     crowd, clear = cache(partial(_crowd, target, path, frames, constraints)), _clear_frames(path, frames)
     # An object with an inside is known by its looks from one frame to the next.
     gap_frames, ending, returns = P.ENDING[0], P.ENDING[1] * target.is_peak, 1.0
+    if not ending and len(clear) == len(frames):
+        return kept
     has_data = path.seen | (path.gain != 0)  # a blank frame costs nothing
     steps = zip(itertools.pairwise(clear), _densities(target, path, clear, constraints), strict=True)
     for age, ((before, frame), density) in enumerate(steps):
         # What has lasted long seldom ends, and what has come back before is likely to again.
         gap = int(has_data[min(before, frame) + 1 : max(before, frame)].sum())
-        if (
-            prior := ending / (P.SAMPLE_FRAMES + age)
-            + gap * min(gap, 2 * gap_frames) / gap_frames**2 / returns
-        ):
+        by_gap = gap * min(gap, 2 * gap_frames) / gap_frames**2 / returns
+        if prior := ending / (P.SAMPLE_FRAMES + age) + by_gap:
             odds = prior * crowd() / density
             kept[before + direction] = 1 / (1 + odds)
             returns += bool(gap) / (1 + odds)
@@ -89,12 +89,12 @@ def _crowd(target: Target, path: Tracklet, frames: np.ndarray, constraints: Cons
     reach, shape = target.wide_reach(target.pose) * target.pose.radius, target.reader.shape
     for frame in frames[spread_frames(len(frames), P.SAMPLE_FRAMES // 2)].tolist():
         pose = target.pose.at(path.positions[frame].clip(0, shape))
-        other = abs(frame - P.COAST_FRAMES) if frame > len(path.seen) / 2 else frame + P.COAST_FRAMES
-        now, then = things(frame, pose), things(min(other, len(path.seen) - 1), pose)
-        is_new = pose.in_radii(now[:, None] - then).min(axis=1, initial=np.inf) > 1
-        is_new = (is_new | target.is_wavelet) & (pose.in_radii(now - pose.centre) > 1)
-        count += min(
-            int(is_new.sum()), max(len(now) - 1, 0)
-        )  # one may be the object, if the path has missed it
+        now = things(frame, pose)
+        others = now[pose.in_radii(now - pose.centre) > 1]
+        if not target.is_wavelet:  # any cycle may take a horizon's place
+            other = abs(frame - P.COAST_FRAMES) if frame > len(path.seen) / 2 else frame + P.COAST_FRAMES
+            then = things(min(other, len(path.seen) - 1), pose)
+            others = others[pose.in_radii(others[:, None] - then).min(axis=1, initial=np.inf) > 1]
+        count += min(len(others), max(len(now) - 1, 0))  # one may be the object, if the path has missed it
         volume += np.prod(np.minimum(pose.centre + reach, shape) - (pose.centre - reach).clip(0))
     return float(count / volume)

@@ -74,8 +74,9 @@ class Lookout:
 
     def _whole(self, frame: int, pose: Pose, seen: Observations) -> Observations | None:
         """If nothing matches as usual where the object is expected, it may have bent."""
-        is_usual = self._merit(pose, seen) >= P.UNCHANGED and not self._target.is_slender
-        if not self._likelihood.body or self._beam.missed[0] > 2 or is_usual:
+        if not self._likelihood.body or self._beam.missed[0] > 2:
+            return None
+        if not self._target.is_slender and self._merit(pose, seen) >= P.UNCHANGED:
             return None
         return self._likelihood.whole(frame, pose.at(self._beam.expected[0]))
 
