@@ -14,6 +14,7 @@ CROSS, DATA, TEMPLATE, COVER = range(4)
 
 LEAST_COVER = 0.3
 _TAPS_AT_ONCE = 4
+_LANES = 32
 
 
 def match(block: np.ndarray, template: np.ndarray, window: np.ndarray) -> np.ndarray:
@@ -35,17 +36,17 @@ def match(block: np.ndarray, template: np.ndarray, window: np.ndarray) -> np.nda
 
 def correlate(block: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Σ weights · block at every place where `weights` fits. Both are (channel, y, x), without NaN."""
-    places, starts, taps = _layout(block.shape[1:], weights.shape[1:])
-    sums, channels = np.zeros((2, len(starts)), np.float32), len(block)
-    _correlate(
-        np.ascontiguousarray(block, np.float32).reshape(channels, -1),
-        np.ascontiguousarray(weights, np.float32).reshape(channels, -1),
-        starts,
-        taps,
-        np.zeros((3, block.size // channels + _TAPS_AT_ONCE), np.float32),
-        sums,
-    )
-    return sums[0].reshape(places)
+    (channels, height, width), (_, rows, columns) = block.shape, weights.shape
+    down, across = height - rows + 1, width - columns + 1
+    # With the channels last, a row of the window is one long run. Zeros fill it up to whole vectors.
+    run = -(-columns * channels // _LANES) * _LANES
+    lines = np.zeros((height + 1, (across + 3) * channels + run), np.float32)
+    taps = np.zeros((rows + 2, run), np.float32)
+    lines[:height, : width * channels].reshape(height, width, channels)[...] = block.transpose(1, 2, 0)
+    taps[1:-1, : columns * channels].reshape(rows, columns, channels)[...] = weights.transpose(1, 2, 0)
+    sums = np.zeros((down + 1, across + 3), np.float32)
+    _correlate(lines, taps, channels, sums)
+    return sums[:down, :across]
 
 
 @lru_cache(maxsize=64)
@@ -110,22 +111,20 @@ def _slide(
 
 
 @summing_kernel
-def _correlate(
-    block: np.ndarray,
-    weights: np.ndarray,
-    starts: np.ndarray,
-    taps: np.ndarray,
-    scratch: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    for channel in range(len(block)):
-        for at in range(block.shape[1]):
-            scratch[0, at] = block[channel, at]
-        for at in range(len(taps)):
-            scratch[1, taps[at]] = weights[channel, at]
-        _slide(scratch[0], scratch[1], starts, taps, scratch[2], sums[1])
-        for place in range(len(starts)):
-            sums[0, place] += sums[1, place]
+def _correlate(lines: np.ndarray, taps: np.ndarray, step: int, sums: np.ndarray) -> None:
+    """Two rows of four places at once, which share what they load. `taps` starts and ends with zeros."""
+    one, two, three = np.uint64(step), np.uint64(2 * step), np.uint64(3 * step)
+    for y in range(0, len(sums) - 1, 2):
+        for x in range(0, sums.shape[1] - 3, 4):
+            a = b = c = d = e = f = g = h = np.float32(0)
+            for row in range(len(taps) - 1):
+                line, upper, lower = lines[y + row, x * step :], taps[row + 1], taps[row]
+                for at in range(np.uint64(len(upper))):
+                    p, q, r, s = line[at], line[at + one], line[at + two], line[at + three]
+                    a, b, c, d = a + upper[at] * p, b + upper[at] * q, c + upper[at] * r, d + upper[at] * s
+                    e, f, g, h = e + lower[at] * p, f + lower[at] * q, g + lower[at] * r, h + lower[at] * s
+            sums[y, x], sums[y, x + 1], sums[y, x + 2], sums[y, x + 3] = a, b, c, d
+            sums[y + 1, x], sums[y + 1, x + 1], sums[y + 1, x + 2], sums[y + 1, x + 3] = e, f, g, h
 
 
 @summing_kernel
