@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -72,23 +72,32 @@ class Objective:
                 break
         return path, objective
 
+    @cached_property
+    def _weighted(self) -> tuple[np.ndarray, np.ndarray]:
+        """The tables as log-likelihoods: what is held fixed, and the K-band."""
+        tables, weight = self.tables, self.weight
+        lags = tuple(range(1, tables.own.ndim))
+        fixed, band = np.expand_dims(weight, lags) * tables.own, np.zeros_like(tables.pairs)
+        for lag in range(1, band.shape[1] + 1):
+            share = tables.band[lag:, lag - 1] * np.minimum(weight[lag:], weight[:-lag])
+            band[lag:, lag - 1] = pair = np.expand_dims(share, lags) * tables.pairs[lag:, lag - 1]
+            # `own` holds these two frames' correlation too, each with the other one fixed.
+            fixed[lag:] -= pair
+            fixed[:-lag] -= np.flip(pair, lags)
+        return fixed, band
+
     def _graph(
         self, path: np.ndarray, grid: np.ndarray, springs: np.ndarray, wavelet: str
     ) -> tuple[np.ndarray, np.ndarray]:
-        (count, ndim), tables, weight = path.shape, self.tables, self.weight
-        k, column = tables.pairs.shape[1], (-1, *(1,) * ndim)
+        (count, ndim), tables, (fixed, band) = path.shape, self.tables, self._weighted
+        k = band.shape[1]
         moves, unit = np.arange(-1, 2) * grid[:, None], (grid / tables.steps)[:, None]
         lags = ((path - tables.origin)[..., None] + moves) / tables.steps[:, None]
-        own = weight.reshape(column) * sample(tables.own, lags, wavelet)
+        own = sample(fixed, lags, wavelet)
         pairs = np.zeros((count, max(k, 2), *(5,) * ndim))
         for lag in range(1, k + 1):
-            table = tables.pairs[lag:, lag - 1]
-            share = (tables.band[lag:, lag - 1] * np.minimum(weight[lag:], weight[:-lag])).reshape(column)
             apart = (lags[lag:, :, 1] - lags[:-lag, :, 1])[..., None] + np.arange(-2, 3) * unit
-            pairs[lag:, lag - 1] = share * sample(table, apart, wavelet)
-            # `own` holds these two frames' correlation too, each with the other one fixed.
-            own[lag:] -= share * sample(table, lags[lag:], wavelet)
-            own[:-lag] -= share * sample(table, -lags[:-lag], wavelet)
+            pairs[lag:, lag - 1] = sample(band[lag:, lag - 1], apart, wavelet)
         for axis in range(ndim):
             others = tuple(1 + other for other in range(ndim) if other != axis)
             miss = (path - self.coarse)[:, axis, None] + moves[axis]
