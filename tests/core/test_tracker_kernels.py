@@ -127,6 +127,34 @@ def test_the_cross_spectrum_equals_complex_matrix_products():
     np.testing.assert_allclose((1, 1j) @ product, np.einsum("ijf,jf->if", matrix, other), atol=1e-4)
 
 
+def dense_filter(fitted, frames, shares):
+    """The least-squares weights from one equation per frame and cyclic shift."""
+    period, support = fitted._period, np.broadcast_to(fitted._support, fitted.weights.shape)
+    label, normal, right, power = np.fft.irfft2(fitted._label, period), 0, 0, 0
+    for features, share in zip(frames, shares, strict=True):
+        padded = np.zeros((len(features), *period))
+        padded[:, : features.shape[1], : features.shape[2]] = features * fitted._window
+        rows = np.array([np.roll(padded, lag, (1, 2))[fitted._box][support] for lag in np.ndindex(period)])
+        normal, right = normal + share * rows.T @ rows, right + share * label.ravel() @ rows
+        power += share * np.mean(np.abs(np.fft.rfft2(padded)) ** 2)
+    ridge = fitted._ridge_share * power * np.broadcast_to(fitted._ridge, support.shape)[support]
+    weights = np.zeros(support.shape)
+    weights[support] = np.linalg.solve(normal + np.diag(ridge), right)
+    return weights
+
+
+@pytest.mark.parametrize("size", [(15, 15), (17, 19), (19, 15)])
+def test_one_step_per_frame_brings_the_correlation_filter_to_the_least_squares_weights(size):
+    noise = np.random.default_rng(17).normal(size=(2, 3, *size))
+    first, second = ndimage.gaussian_filter(noise, (0, 1, 1, 1)).astype(np.float32)
+    fitted = whitened.CorrelationFilter(first, np.array([3.0, 3.0]), (0.05, 4.0))
+    fitted.learn(second, 0.3)
+    for _ in range(80):
+        fitted.learn(first, 0.0)
+    expected = dense_filter(fitted, (first, second), (0.7, 0.3))
+    assert np.linalg.norm(fitted.weights - expected) < 0.001 * np.linalg.norm(expected)
+
+
 def test_the_correlation_filter_answers_the_object_alone_in_a_striped_ground():
     rng, (y, x) = np.random.default_rng(16), np.indices((31, 31)) - 15
     own = ndimage.gaussian_filter(rng.normal(size=(2, 31, 31)), (0, 1, 1)) * (np.hypot(y, x) < 6)

@@ -243,7 +243,7 @@ class GradientCue:
         features = self._features(crop, share)
         if trust > 0.05:
             rate = max(P.LEARNING_RATE / 2, P.LEAST_TRUST / (self._frames + 3))
-            self._filter.learn(features, trust * rate, iterations=1)
+            self._filter.learn(features, trust * rate)
         return float(np.vdot(middle(features, self._half), self._first)) / self.first_answer
 
     def fitted(self, frame: int, pose: Pose, usual: float, trust: float) -> Pose:

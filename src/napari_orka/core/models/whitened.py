@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
@@ -9,6 +12,17 @@ from ..base import parameters as P
 from ..base.kernels import summing_kernel
 from ..image.filters import scaled_distance, taper
 from ..image.matching import correlate
+
+
+class _Direction(NamedTuple):
+    """In which the weights move."""
+
+    weights: np.ndarray
+    spectra: np.ndarray
+    change: np.ndarray
+    """S times the spectra."""
+    bend: float = 0.0
+    """The curvature of the misfit along it."""
 
 
 class CorrelationFilter:
@@ -38,40 +52,56 @@ class CorrelationFilter:
         self._label = fft.rfft2(label).real.astype(np.float32)
         channels = len(features)
         self._spectrum = np.zeros((channels, channels, 2, self._label.size), np.float32)
-        self._target = np.zeros((channels, *(2 * self._half + 1)), np.float32)
-        self.weights = np.zeros_like(self._target)
+        self.weights = np.zeros((channels, *(2 * self._half + 1)), np.float32)
+        # The spectra of h and of U ∗ peak − S h are kept up to date, which saves transforms and products.
+        self._transformed, self._error = np.zeros((2, channels, *self._label.shape), np.complex64)
+        # Parseval's weights: a real transform leaves out the mirror image of most frequencies.
+        has_mirror = 2 * np.arange(self._label.shape[1]) % self._period[1] > 0
+        self._shares = ((1 + has_mirror) / math.prod(self._period)).astype(np.float32)
+        self._last: _Direction | None = None
         self.learn(features, 1.0, iterations=12)
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         return correlate(features, self.weights)
 
-    def learn(self, features: np.ndarray, rate: float, iterations: int = 2) -> None:
+    def learn(self, features: np.ndarray, rate: float, iterations: int = 1) -> None:
         """Take in one more aligned frame, and go on with preconditioned conjugate gradients."""
         spectra = fft.rfft2(features * self._window, self._period)
         _accumulate(_planar(spectra), np.float32(rate), self._spectrum)
-        self._target += rate * (self._in_space(spectra * self._label) - self._target)
+        answer = (spectra.conj() * self._transformed).sum(axis=0)
+        self._error *= 1 - rate
+        self._error += spectra * (np.float32(rate) * (self._label - answer))
         power = np.einsum("iif->if", self._spectrum[:, :, 0])
-        ridge = self._ridge_share * float(power.mean())
-        damping = 1 / (0.5 * power + 0.5 * power.mean(axis=0) + 3 * ridge + 1e-20).reshape(spectra.shape)
-        residual = self._target - self._times(self.weights, ridge)
-        direction, before = np.zeros_like(residual), 1.0
+        usual = power.mean(axis=0)
+        ridge = self._ridge_share * float(usual.mean())
+        damping = 2 / (power + (usual + 6 * ridge + 1e-20)).reshape(spectra.shape)
         for _ in range(iterations):
-            descent = self._in_space(self._in_frequency(residual) * damping)
-            gain = float(np.vdot(residual, descent))
-            if gain < 1e-20:
-                break
-            direction, before = descent + gain / before * direction, gain
-            change = self._times(direction, ridge)
-            step = gain / float(np.vdot(direction, change))
-            self.weights += step * direction
-            residual -= step * change
+            self._descend(damping, ridge * self._ridge)
 
-    def _times(self, weights: np.ndarray, ridge: float) -> np.ndarray:
-        spectra = self._in_frequency(weights)
-        product = np.zeros(self._spectrum.shape[1:], np.float32)
-        _multiply(self._spectrum, _planar(spectra), product)
-        spectra.real, spectra.imag = product.swapaxes(0, 1).reshape(2, *spectra.shape)
-        return self._in_space(spectra) + ridge * self._ridge * weights
+    def _descend(self, damping: np.ndarray, ridge: np.ndarray) -> None:
+        """One step. It is conjugate to the last even across frames, since steepest steps alone zigzag."""
+
+        def product(weights: np.ndarray, spectra: np.ndarray, other: _Direction) -> float:
+            shared = np.vdot(spectra * self._shares, other.change).real
+            return float(shared + np.vdot(weights * ridge, other.weights))
+
+        residual = self._in_space(self._error) - ridge * self.weights
+        weights = self._in_space(self._in_frequency(residual) * damping)
+        spectra, last = self._in_frequency(weights), self._last
+        if last and (share := -product(weights, spectra, last) / last.bend) > 0:
+            weights, spectra = weights + share * last.weights, spectra + share * last.spectra
+        direction = _Direction(weights, spectra, self._times(spectra))
+        if (bend := product(weights, spectra, direction)) > 1e-20:
+            step, self._last = float(np.vdot(residual, weights)) / bend, direction._replace(bend=bend)
+            self.weights += step * weights
+            self._transformed += step * spectra
+            self._error -= step * direction.change
+
+    def _times(self, spectra: np.ndarray) -> np.ndarray:
+        planes, product = np.zeros(self._spectrum.shape[1:], np.float32), np.empty_like(spectra)
+        _multiply(self._spectrum, _planar(spectra), planes)
+        product.real, product.imag = planes.swapaxes(0, 1).reshape(2, *spectra.shape)
+        return product
 
     def _in_frequency(self, weights: np.ndarray) -> np.ndarray:
         padded = np.zeros((len(weights), *self._period), np.float32)
