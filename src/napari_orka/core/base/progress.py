@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .level import Level
 
@@ -41,12 +41,12 @@ class Reporter:
         self, start: float, stop: float, stage: str | None = None, object_index: int | None = None
     ) -> Reporter:
         """The reporter for the work between two fractions of this one's."""
-        return replace(
-            self,
-            start=self._overall(start),
-            stop=self._overall(stop),
-            stage=self.stage if stage is None else stage,
-            object_index=self.object_index if object_index is None else object_index,
+        return Reporter(
+            self.callback,
+            self._overall(start),
+            self._overall(stop),
+            self.stage if stage is None else stage,
+            self.object_index if object_index is None else object_index,
         )
 
     def share(self, index: int, count: int, stage: str | None = None) -> Reporter:

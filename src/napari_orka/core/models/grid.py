@@ -28,9 +28,9 @@ class Grid:
     @classmethod
     def about(cls, pose: Pose, samples: float) -> Grid:
         """`samples` is how many there are to a radius, where the data has as many."""
-        ndim = len(pose.radius)
-        radius = pose.radius if ndim != 2 else np.full(2, max(pose.size, pose.radius.max() / 2))
-        spacing = np.maximum(radius / samples, 1)
+        radius = pose.radius.tolist()
+        radius = radius if len(radius) != 2 else [max(pose.size, max(radius) / 2)] * 2
+        spacing = np.array([max(one / samples, 1.0) for one in radius])
         return cls(pose, spacing, np.ceil(P.GRID_REACH * _widened(pose).extent / spacing).astype(int) + 2)
 
     @property
@@ -84,6 +84,6 @@ class Grid:
 
 def _widened(pose: Pose) -> Pose:
     """A long object bends and turns out of its ellipse."""
-    if len(pose.radius) != 2 or 2 * min(pose.radius) >= max(pose.radius):
+    if len(radius := pose.radius.tolist()) != 2 or 2 * min(radius) >= max(radius):
         return pose
     return Pose(pose.centre, np.maximum(pose.radius, pose.radius.max() / 2), pose.angle)

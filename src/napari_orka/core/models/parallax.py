@@ -39,7 +39,7 @@ class Parallax:
         as_ground, as_object = np.fmin.reduce(pairs)
         floor = 2 * (median_where(as_ground[None], self._around)[0] + _TINY)
         odds = np.log((as_ground + floor) / (as_object + floor)).clip(-_MOST_ODDS, _MOST_ODDS)
-        axes = self._samples * np.linalg.solve(self._poses[frame].axes, np.diag(grid.spacing))
+        axes = self._samples * self._poses[frame].inverse * grid.spacing
         odds = P.PARALLAX[1] * smooth(zeroed(odds), 1.0)
         return zeroed(warp(odds[None], self._middle, axes, grid.distance.shape)[0])
 

@@ -33,6 +33,11 @@ class Pose:
         return rotation(self.angle, len(self.radius)) * self.radius
 
     @cached_property
+    def inverse(self) -> np.ndarray:
+        """Of `axes`."""
+        return (self.axes / self.radius**2).T
+
+    @cached_property
     def extent(self) -> np.ndarray:
         """The half sizes of the upright box about the ellipse."""
         return np.array([math.hypot(*row) for row in self.axes.tolist()])
@@ -49,7 +54,8 @@ class Pose:
 
     def in_radii(self, offsets: np.ndarray) -> np.ndarray:
         """The lengths of `offsets` (..., d), each in radii of this ellipse."""
-        return np.asarray(np.sqrt(np.square(offsets @ self.axes / self.radius**2).sum(axis=-1)))
+        own = offsets @ self.inverse.T
+        return np.asarray(np.sqrt(np.vecdot(own, own)))
 
     def to_border(self, end: Sequence[int] | np.ndarray) -> np.ndarray:
         """Per axis, how far the centre is from the nearer of 0 and `end`."""

@@ -134,7 +134,7 @@ class Target:
         """Of `2 * half + 1` cells about `pose`, the box whose windows meet the frame: its middle and half."""
         if (half <= 2 * self.half).all():
             return np.zeros_like(half), half
-        to_cells, size = (pose.axes * self.radius / pose.radius**2).T, np.array(self.reader.shape) / 2
+        to_cells, size = pose.inverse * self.radius[:, None], np.array(self.reader.shape) / 2
         centre, reach = to_cells @ (size - pose.centre), np.abs(to_cells) @ size + self.half + 1
         low, high = (np.rint(centre + side * reach).astype(int).clip(-half, half) for side in (-1, 1))
         return (low + high) // 2, np.maximum((high - low + 1) // 2, 1)

@@ -208,7 +208,7 @@ def clicked_point(
     for frame, click, target in zip(frames, clicks, found.targets, strict=True):
         if marks_a_point(click, target):
             centre = centres[frame] if visible[frame] else target.pose.centre
-            offsets[frame] = np.linalg.solve(path.pose(frame).axes, click[1:] - centre)
+            offsets[frame] = path.pose(frame).inverse @ (click[1:] - centre)
     positions = centres
     if offsets.any() or slipped.any():
         axes = np.array([path.pose(frame).axes for frame in range(len(centres))])

@@ -46,8 +46,9 @@ class _Leg:
     def check(self, reporter: Reporter) -> None:
         """Take the checkpoint's path if that is better, give up a stranded window, or move the checkpoint."""
         checkpoint, steps, (every, greatest_age) = self._checkpoint, self.steps, P.CHECKPOINT
-        done, since, faded = len(steps), checkpoint.start, self._faded()
+        done, since = len(steps), checkpoint.start
         is_outlined = max(one.outlined for one in steps[-every:]) > 0.5
+        faded = steps[-1].faded if is_outlined and self._first_rigidity is not None else self._faded()
         if faded < P.STRANDED / 2 or is_outlined:
             self._free = done
         match = checkpoint.search.match_of(self.frames[done - 1], steps[-1], faded)

@@ -66,7 +66,7 @@ class Lookout:
         """What is in the box that holds the gates, and the best match in the first gate."""
         low, high = self._beam.bounds()
         pose, half = pose.at(np.rint((low + high) / 2)), (high - low + 1) / 2
-        reach = np.sqrt((pose.axes / pose.radius**2).T ** 2 @ half**2)
+        reach = np.sqrt(pose.inverse**2 @ half**2)
         if (seen := self._likelihood.observe(frame, pose, np.maximum(reach, P.APART))) is None:
             return 0.0, None
         seen = seen._replace(match=seen.match - loss)

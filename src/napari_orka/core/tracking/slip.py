@@ -20,7 +20,7 @@ def slip(target: Target, click: np.ndarray, path: Tracklet, reporter: Reporter =
     count, start = len(path.seen), target.pose
     frames = np.arange(target.frame % P.KEY_FRAMES, count, P.KEY_FRAMES)
     window = KeyFrame.plain(target, target.frame, start)
-    offset = np.linalg.solve(start.axes, click - start.centre)
+    offset = start.inverse @ (click - start.centre)
     found = {target.frame: np.zeros(len(click))}
     for frame in frames[path.seen[frames]].tolist():
         reporter.report(frame / count)
@@ -35,7 +35,7 @@ def slip(target: Target, click: np.ndarray, path: Tracklet, reporter: Reporter =
         # The centre of an outline slips only as far as the outline has grown or shrunk.
         leeway = np.abs(pose.radius - start.radius).max() + pose.size / 4 if path.outlined[frame] else np.inf
         if match > max(P.SLIP[0], here + P.SLIP[1]) and np.linalg.norm(place - pose.centre) < leeway:
-            point = np.linalg.solve(pose.axes, place + unscaled.axes @ offset - pose.centre)
+            point = pose.inverse @ (place + unscaled.axes @ offset - pose.centre)
             if np.linalg.norm(point) < 1:  # or the picture was found on something beside the object
                 found[frame] = point - offset
     known = sorted(found)
@@ -47,9 +47,7 @@ def slip(target: Target, click: np.ndarray, path: Tracklet, reporter: Reporter =
 def slip_to(points: Mapping[int, np.ndarray], clicked: Sequence[int], path: Tracklet) -> np.ndarray:
     """The same where the point's place is known on some frames, in pixels. It is 0 on the `clicked` ones."""
     count, frames = len(path.seen), np.array(list(points))
-    within = np.array(
-        [np.linalg.solve(path.pose(t).axes, one - path.positions[t]) for t, one in points.items()]
-    )
+    within = np.array([path.pose(t).inverse @ (one - path.positions[t]) for t, one in points.items()])
     is_clicked = np.isin(frames, clicked)
     at_clicks = _filled_in(frames[is_clicked], within[is_clicked], count)
     return np.asarray(_filled_in(frames, within, count) - at_clicks)

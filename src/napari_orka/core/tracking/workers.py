@@ -16,7 +16,6 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -115,8 +114,7 @@ class Workers:
             nonlocal total
             total += max(step.fraction - shares[key], 0)
             shares[key] = max(step.fraction, shares[key])
-            part = replace(reporter, object_index=key, stage=step.stage or reporter.stage)
-            part.report(total / len(tasks), step.level, step.point)
+            reporter.part(0, 1, step.stage or None, key).report(total / len(tasks), step.level, step.point)
 
         def attend() -> None:
             finished = [future for future in self._busy if future.done()]
