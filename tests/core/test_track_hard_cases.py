@@ -137,7 +137,7 @@ def test_the_largest_move_is_measured_however_far_it_is(seed):
     assert np.all((steps <= found.max_shift) & (found.max_shift < 1.2 * steps))
 
 
-@SEVERAL_SEEDS
+@pytest.mark.parametrize("seed", range(8))
 def test_a_cell_that_leaves_is_not_replaced_by_a_neighbour_or_a_newcomer(seed):
     shape = (110, 130)
     leaver, stayer, newcomer = (
@@ -154,7 +154,7 @@ def test_a_cell_that_leaves_is_not_replaced_by_a_neighbour_or_a_newcomer(seed):
     assert not found.visible[leaver[:, 1] > 143].any()
 
 
-@SEVERAL_SEEDS
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("frame", [3, 36], ids=["on the mother", "on a daughter"])
 def test_a_dividing_cell_is_followed_within_its_family(frame, seed):
     shape, centre, born = (110, 130), sway(40, (45, 65), (3, 4)), np.arange(40) >= 20

@@ -20,18 +20,20 @@ class Merger:
         """Whether it has had that area twice, and neither changed nor met clutter since."""
         self._merged = 0
         """For how many frames the two have been one."""
+        self.has_fused = False
+        """Whether they became one object on the last frame, as daughters do in a search backward."""
 
-    def holds_two(self, area: float, beside: float, core: float) -> bool:
+    def holds_two(self, area: float, beside: float, core: float, is_closed: bool) -> bool:
         """The areas of an outline, of like values `beside` it, and of its round `core`."""
         (least, most), rate = P.MERGER, P.QUICK_RATE / 2
         excess = area / self._area - 1
-        # Two that overlap are longer than one. What is at once wider too, with no rest, has fused.
-        is_wide = core > (1 + 2 * least) * self._area and beside < least * area
-        is_fused = is_wide and self._merged < 2
+        # Two that overlap are longer than one. What is at once wider too, and ends there, has fused.
+        is_wide = core > (1 + 2 * least) * self._area and is_closed
+        self.has_fused = is_wide and self._merged < 2
         # It has divided, or is in clutter.
         is_lost = excess < -2 * least or beside > most * max(area, self._area)
         self._beside = max(beside, (1 - rate) * self._beside)
-        if is_fused or is_lost or self._merged > P.MASS_FRAMES:
+        if self.has_fused or is_lost or self._merged > P.MASS_FRAMES:
             self._area, self._is_steady, self._merged = area, False, 0
         elif self._merged:
             has_parted = excess < (least if beside > least * area else -least)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -14,19 +16,37 @@ from .lobes import basins, without_neighbours
 from .odds import separation
 
 
-def outline(
-    odds: np.ndarray, values: np.ndarray, grid: Grid, prior: np.ndarray | float = 0.0
-) -> tuple[np.ndarray, np.ndarray]:
-    """The object's samples, and the smoothed odds that they were cut from, which are NaN without data."""
+class Outline(NamedTuple):
+    """An object's samples, and what they were cut from."""
+
+    mask: np.ndarray
+    odds: np.ndarray
+    """Smoothed, and NaN without data."""
+    contrast: np.ndarray
+    """0 at the level of the surroundings and 1 at the object's."""
+    noise: float
+    """Of the surroundings' contrast."""
+
+    @property
+    def closedness(self) -> float:
+        """1 if the odds alone draw it all round."""
+        near, known = dilated(self.mask, 1), ~np.isnan(self.odds)
+        inside, rim = self.mask & known, dilated(near, 2) & ~near & known
+        return separation(self.odds, inside, rim) if inside.any() and rim.any() else 0.0
+
+
+def outline(odds: np.ndarray, values: np.ndarray, grid: Grid, prior: np.ndarray | float = 0.0) -> Outline:
     missing, distance = np.isnan(values[0]), grid.distance
-    contrast = _contrast(values, distance)
-    odds = _with_level(smooth(odds, P.OUTLINE_BLUR), contrast, ~missing & (distance > 1.3))
+    ground = median_where(values, around := distance > 1.3)
+    contrast = contrast_along(values, ground, median_where(values, distance < 0.7) - ground)
+    noise = ground_noise(contrast[around & ~missing])
+    odds = _with_level(smooth(odds, P.OUTLINE_BLUR), contrast, noise)
     odds[missing] = np.nan
     at_rim, free, beyond = P.SHAPE_PRIOR
     prior = prior + at_rim * np.minimum(np.maximum(1 - distance, -0.5), 0.5)
     evidence = odds + prior
     within = evidence + beyond * np.minimum(free - grid.wide_distance, 0) > 0
-    return segment(within, evidence > 0, contrast, distance), odds
+    return Outline(segment(within, evidence > 0, contrast, distance), odds, contrast, noise)
 
 
 def in_clutter(values: np.ndarray, grid: Grid, moves: np.ndarray) -> np.ndarray:
@@ -40,22 +60,21 @@ def in_clutter(values: np.ndarray, grid: Grid, moves: np.ndarray) -> np.ndarray:
     return filled((votes > votes.max() / 5)[parts])
 
 
-def with_limbs(mask: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
+def with_limbs(body: Outline, grid: Grid) -> np.ndarray:
     """A picture's `outline` and what fades out from it: a tail, a cell's processes, a nucleus's dim half.
 
     A limb ends at the rim's level of its own height, not of the body's.
     """
+    mask, _, contrast, noise = body
     if not mask.any():
         return mask
-    contrast, around = _contrast(values, grid.distance), grid.distance > 1.3
     depth = depths(mask).max()
     reach = max(round(P.LIMB[0] * depth), 1)
     # The height is taken beside each sample and farther in, or a body's soft rim would pass for a limb.
     inward = warp(contrast[None], grid.half, P.LIMB[1] * np.eye(2), grid.size.tolist())[0]
     height = np.maximum(dilated(contrast, reach), inward)
-    noise = ground_noise(contrast[around & ~np.isnan(values[0])])
     whole = _part_with(mask, contrast > np.maximum(P.RIM_LEVEL[0] * height, 3 * noise))
-    if not (whole & around & ~mask).any():
+    if not (whole & ~mask & (grid.distance > 1.3)).any():
         return mask
     # What is about as strong and as thick as the body, and has been left out of it, is a neighbour.
     thickness = depths(whole)
@@ -68,17 +87,10 @@ def with_limbs(mask: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
     return whole | mask if thickness.max() <= depth + reach else mask
 
 
-def closedness(mask: np.ndarray, odds: np.ndarray) -> float:
-    """Of an `outline`: 1 if the odds alone draw it all round."""
-    near, known = dilated(mask, 1), ~np.isnan(odds)
-    inside, rim = mask & known, dilated(near, 2) & ~near & known
-    return separation(odds, inside, rim) if inside.any() and rim.any() else 0.0
-
-
-def _with_level(odds: np.ndarray, contrast: np.ndarray, around: np.ndarray) -> np.ndarray:
+def _with_level(odds: np.ndarray, contrast: np.ndarray, noise: float) -> np.ndarray:
     """On a plain ground an object ends at a level of contrast. Histograms would end it at the noise."""
     level, most_noise = P.RIM_LEVEL
-    if (noise := ground_noise(contrast[around])) > most_noise:
+    if noise > most_noise:
         return odds
     level = max(level, 3 * noise)
     above = np.minimum(np.maximum(20 * (np.abs(contrast) - level), -4), 4)
@@ -88,12 +100,6 @@ def _with_level(odds: np.ndarray, contrast: np.ndarray, around: np.ndarray) -> n
 def ground_noise(ground: np.ndarray) -> float:
     """The deviation of its contrast, from the side that holds no other objects."""
     return -float(np.partition(ground, len(ground) // 6)[len(ground) // 6]) if len(ground) else np.inf
-
-
-def _contrast(values: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    """0 at the level of the surroundings and 1 at the object's, along the line between their colours."""
-    ground, own = median_where(values, distance > 1.3), median_where(values, distance < 0.7)
-    return contrast_along(values, ground, own - ground)
 
 
 def contrast_along(values: np.ndarray, ground: np.ndarray, tone: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from ..image.masks import dilated
 from ..image.reader import Reader
 from .grid import Grid
 from .lobes import own_lobe
-from .outline import closedness, outline
+from .outline import outline
 from .pose import Pose
 
 _ROUNDS = 4
@@ -89,10 +89,10 @@ def grown(
     for _ in range(_ROUNDS):
         grid = Grid.about(pose, P.OUTLINE_SAMPLES[reader.ndim - 1])
         values = grid.crop(reader, frame, background)[-reader.channels :]
-        whole, odds = outline(grid.odds(values), values, grid)
-        if not whole.any():
+        whole = outline(grid.odds(values), values, grid)
+        if not whole.mask.any():
             return None
-        mask = whole if click is None else own_lobe(whole, grid.distance_from(click))
+        mask = whole.mask if click is None else own_lobe(whole.mask, grid.distance_from(click))
         before, pose = pose, grid.ellipse_of(mask)
         for other in known_regions:
             if _is_same(pose, other.pose):
@@ -107,7 +107,7 @@ def grown(
         return None
     tone = median_where(values, mask) - median_where(values, rim)
     spreads = spread_where(values, mask), spread_where(values, ~near)
-    return Region(pose, closedness(whole, odds), grid.fill(mask, pose, known), tone, *spreads)
+    return Region(pose, whole.closedness, grid.fill(mask, pose, known), tone, *spreads)
 
 
 def spread_where(values: np.ndarray, chosen: np.ndarray) -> float:

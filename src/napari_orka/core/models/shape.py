@@ -12,7 +12,7 @@ from .body import Body
 from .cues import ColourCue
 from .grid import Grid
 from .merger import Merger
-from .outline import closedness, outline
+from .outline import outline
 from .pose import Pose
 from .rim import centred_in_rim
 from .target import Target
@@ -65,16 +65,18 @@ class Shape:
         target = self._target
         grid = Grid.about(pose, P.OUTLINE_SAMPLES[len(pose.radius) - 1])
         values = grid.crop(target.reader, frame, target.background)
-        mask, odds = outline(self._colour.odds(values), values[: target.reader.channels], grid)
-        closed, known, count = closedness(mask, odds), ~np.isnan(values[0]), np.count_nonzero(mask)
-        if not count:
+        found = outline(self._colour.odds(values), values[: target.reader.channels], grid)
+        mask, known = found.mask, ~np.isnan(values[0])
+        if not (count := np.count_nonzero(mask)):
             return pose, 0.0
-        other, area = grid.ellipse_of(mask), count * grid.spacing.prod()
+        other, area, closed = grid.ellipse_of(mask), count * grid.spacing.prod(), found.closedness
         # A body has its own tangles, and an outline in clutter is too unsure.
         if not (self.body or target.boxed):
-            beside = np.count_nonzero((odds > 0) & ~mask) * grid.spacing.prod()
+            beside = np.count_nonzero((found.odds > 0) & ~mask) * grid.spacing.prod()
             core = area * (other.radius.min() / other.radius).prod()
-            self.is_merged = self._merger.holds_two(area, beside, core)
+            self.is_merged = self._merger.holds_two(area, beside, core, closed > P.CLOSED[1])
+            if self._merger.has_fused:
+                self._usual = _UsualOutline(other.size)
         growth = math.log(count / (np.count_nonzero((grid.distance < 1) & known) or 1))
         may_leak = target.boxed and growth > 0
         weight *= ramp(closed - (P.CLOSED[1] - P.CLOSED[0]) * may_leak, *P.CLOSED)

@@ -47,6 +47,8 @@ class Beam:
         self._low = self._high = self.last
         self.foothold = self.last
         """The last place that matched fairly. Poor matches must not be stepping stones to a neighbour."""
+        self.since_foothold = np.zeros(1, int)
+        """In frames with data."""
         self._unseen = np.zeros(1)
         """For how long the object has not been seen, in typical gaps."""
         self.missed = np.zeros(1, int)
@@ -87,7 +89,10 @@ class Beam:
         # Poor matches along the border must not keep a hypothesis alive until someone else comes in.
         least = np.where(self.missed > 0, P.GOOD_MATCH, P.LEAST_MATCH)
         inside &= ~has_left[:, None] | (seen.match > least[:, None])
-        return np.asarray(inside & (self.missed <= np.where(has_left, 2, P.COAST_FRAMES))[:, None])
+        is_recent = np.where(
+            has_left & (self.missed > 0), self.since_foothold <= 2, self.missed <= P.COAST_FRAMES
+        )
+        return np.asarray(inside & is_recent[:, None])
 
     def advance(
         self,
@@ -130,17 +135,21 @@ class Beam:
         self.last = np.where(is_seen[:, None], places, self.last[parent])
         is_fair = np.append(seen.match, 0)[taken] > P.FAIR_MATCH
         self.foothold = np.where(is_fair[:, None], places, self.foothold[parent])
+        self.since_foothold = np.where(is_fair, 0, self.since_foothold[parent] + (not blank))
         self._unseen = np.where(is_seen, 0, elapsed[parent])
         self.missed = np.where(is_seen, 0, self.missed[parent] + (not blank))
         self.last_id = np.where(is_seen, self.step * IDS_PER_FRAME + taken, self.last_id[parent])
         densities = np.column_stack([density, hiding])[parent, taken]
         return Choices(parent, np.where(is_seen, taken, -1), gain[parent, taken], densities, self.score)
 
-    def recentre(self, place: np.ndarray) -> None:
-        """The best hypothesis's observation proves to lie at `place`, as when its outline is one daughter."""
-        offsets = (self.last_id == self.last_id[0])[:, None] * (place - self.last[0])
-        motion.shift(self._states, offsets)
-        self.last = self.last + offsets
+    def recentre(self, place: np.ndarray, outlined: float) -> None:
+        """The best hypothesis's observation proves to lie at `place`, as when its outline is one daughter.
+
+        A broad peak has hardly moved the motion's state. As far as it was `outlined`, that is made up for.
+        """
+        same, offset = (self.last_id == self.last_id[0])[:, None], place - self.last[0]
+        motion.shift(self._states, same * (offset + outlined * (self.last[0] - motion.places(self._states))))
+        self.last = self.last + same * offset
 
     def shift(self, offset: np.ndarray) -> None:
         """The camera has moved, and every hypothesis with it."""
@@ -192,7 +201,7 @@ class Beam:
     def _only_best(self, place: np.ndarray) -> None:
         self._states, self.score, self.last_id = self._states[:1], self.score[:1], self.last_id[:1]
         self.last = self.foothold = place[None]
-        self._unseen, self.missed = self._unseen[:1], self.missed[:1]
+        self._unseen, self.missed, self.since_foothold = self._unseen[:1], self.missed[:1], np.zeros(1, int)
 
     def _hiding(self, in_reach: np.ndarray, pose: Pose) -> np.ndarray:
         """An object that vanishes leaves the best observation `in_reach` unexplained, unless it has left."""

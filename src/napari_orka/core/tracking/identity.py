@@ -110,7 +110,7 @@ class Identity:
         ).tolist():
             known[index] = self._is_other(frame, seen.pose(index, pose))
         # What comes in over the border has no past to be judged by, so it must be recognised.
-        is_out = (self._beam.missed > 0) & self._beam.has_left(pose)
+        is_out = (self._beam.since_foothold > 0) & self._beam.has_left(pose)
         return np.asarray((known | is_out[:, None]) & leaps | self._outshine(pose, seen))
 
     def _recognised(self, frame: int, pose: Pose, seen: Observations, inside: np.ndarray) -> np.ndarray:

@@ -208,7 +208,7 @@ class Search:
             self._pose = likelihood.learn(frame, self._pose, seen, index, alone, neighbour)
         else:
             self._pose = self._pose.at(seen.place[index])
-        self._beam.recentre(self._pose.centre)
+        self._beam.recentre(self._pose.centre, likelihood.outlined * self._learns)
         if likelihood.body and likelihood.body.swap_frame == frame:
             self._beam.restart(self._pose)
             last_angle = self._pose.angle

@@ -112,9 +112,9 @@ def _mask(
         # In clutter, even a closed outline may have leaked.
         freedom = sure / 2 if target.boxed else min(2 * sure, 1)
         prior = P.ELLIPSE_PRIOR * (1 - freedom) * (1 - grid.distance) - 20 * theirs
-        mask = outline(grid.odds(values), values, grid, prior)[0]
-        if target.textured and not target.boxed:
-            mask |= with_limbs(mask, values, grid) & ~theirs
+        body = outline(grid.odds(values), values, grid, prior)
+        has_limbs = target.textured and not target.boxed
+        mask = body.mask | with_limbs(body, grid) & ~theirs if has_limbs else body.mask
     inside = (grid.distance < (0.9 if target.resolved else 0.7)) & ~np.isnan(values[0])
     return grid.distance <= 1 if mask.sum() < 0.2 * inside.sum() or not mask.any() else mask
 
