@@ -80,3 +80,19 @@ def test_a_cell_that_has_only_a_rim_is_outlined_along_it(radius, seed):
     distance = np.hypot(y, x) - 26 - 7 * np.cos(2 * np.arctan2(y, x) + 1) - 3 * np.sin(3 * np.arctan2(y, x))
     result = track(in_relief(distance, path, seed), seeds=[click(path, 4)], radius=radius)
     assert least_overlap(result, distance < 0) > 0.8
+
+
+def test_a_nucleus_with_a_fainter_rim_is_not_taken_for_the_cell(seed):
+    shape, path = (220, 240), sway(6, (110, 120), (6, 8))
+    distance, nucleus = beyond(shape, path, 40), np.add(path, (3, -4))
+    inner = np.hypot(*offsets(shape, nucleus)) - 16
+    data = in_relief(distance, path, seed) + 10 * inner * np.exp(-(inner**2) / 6)
+    assert least_overlap(track(data, seeds=[click(nucleus, 3)]), distance < 0) > 0.75
+
+
+def test_a_ring_of_grains_within_a_cell_does_not_make_the_cell_a_colony(seed):
+    shape, path = (300, 310), sway(10, (150, 150), (8, 10))
+    distance = beyond(shape, path, 24)
+    for grains in range(10 + seed, 19, 3):  # few draws have such a ring about the click
+        result = track(in_relief(distance, path, grains), seeds=[click(path, 4)])
+        assert least_overlap(result, distance < 0) > 0.75

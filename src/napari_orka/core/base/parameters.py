@@ -427,6 +427,9 @@ REGION_SCORE = (-9.47, 3.97, 5.92, 1.25, -6.09, -3.02, 3.09, -5.54)
 RIM_SCORE = (-3.85, 16.73, -3.38, 2.98, -5.25, -7.08)
 """The same for a rim and `rim.FEATURES`. Fitted, with cells in phase contrast and generated spots too."""
 
+LARGER_RIM = 1.5
+"""Log-odds per log size, for the larger of two rims. Chosen between cells in DIC and in phase contrast."""
+
 SOLID = 0.15
 """A share of its contrast. What varies by less within its outline is no rim but a region. Chosen."""
 

@@ -74,9 +74,14 @@ def rims(reader: Reader, frame: int, click: np.ndarray, region: Region | None) -
     kept = [one for one in found if one and one.off_centre < 1.1 and one.variety > P.SOLID]
     if region is None:
         return kept
-    # The region's own rim speaks for the region, against all but its members.
-    own = max((one.score for one in kept if one.pose.is_like(region.pose)), default=-math.inf)
-    return [one for one in kept if one.score > own or one.is_member_of(region)]
+    # The region's own rim speaks for the region, against all but members whose rims are as strong.
+    own = max((one for one in kept if one.pose.is_like(region.pose)), key=lambda one: one.score, default=None)
+    if own is None:
+        return kept
+    least = P.LOOK_ALIKE * own.gradient
+    return [
+        one for one in kept if one.score > own.score or (one.is_member_of(region) and one.gradient > least)
+    ]
 
 
 def centred_in_rim(reader: Reader, frame: int, pose: Pose, gain: float) -> Pose:

@@ -28,7 +28,10 @@ def selected(
     found: Region | Rim | None = region
     if reader.ndim == 2:
         rivals = [one for one in rims(reader, frame, click, region) if one.beats(region)]
-        found = max(rivals, key=lambda one: one.score, default=region)
+        # A nucleus has a rim too, but the cell about it is meant.
+        found = max(
+            rivals, key=lambda one: one.score + P.LARGER_RIM * math.log(one.pose.size), default=region
+        )
     while found:
         part = likeliest([one for one in options if P.GROUND_RATIO[0] * one.pose.size < found.pose.size])
         if not (part and part.score > P.PLAIN_FIRST and _is_ground(reader, frame, found.pose, part)):
