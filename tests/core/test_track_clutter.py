@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scenes import (
     assert_follows,
+    blob,
     click,
     disc,
     line,
@@ -18,10 +19,13 @@ from scenes import (
 
 from napari_orka import track
 from napari_orka.core.base.frames import Frames
+from napari_orka.core.base.progress import SILENT
+from napari_orka.core.base.settings import Settings
 from napari_orka.core.image.reader import Reader
 from napari_orka.core.models.pose import Pose
 from napari_orka.core.models.rigidity import rigidity
 from napari_orka.core.models.target import Target
+from napari_orka.core.tracking.detect import Detector
 from napari_orka.core.tracking.neighbours import Pace, is_another
 from napari_orka.core.tracking.slip import slip
 from napari_orka.core.tracking.tracklet import Tracklet
@@ -182,3 +186,18 @@ def test_the_clicked_point_does_not_slip_on_a_rolling_ball_of_two_tones(seed):
     ball, tones = disc(shape, path, 12), np.where(y * np.sin(angles) + x * np.cos(angles) > 0, 220, 30)
     data = noisy((120 + 6 * mottle(shape)) * (1 - ball) + tones * ball, 3, seed)
     assert_follows(track(data, seeds=[click(path, 3)]).objects[0], path, 1.0)
+
+
+def test_a_box_of_a_spots_size_follows_a_small_thing_through_clutter(seed):
+    shape, path, camera = (90, 120), line(60, (40, 40), (50, 70)), line(60, (0, 0), (12, -10))
+    ground, cover = 30 * weave(shape, camera, (7, 25), seed), disc(shape, path, 3.5)
+    data = 120 + ground * (1 - cover) + cover * 25 * weave(shape, path, (4, 8), seed + 10)
+    assert_follows(track(noisy(data, 2, seed), seeds=[click(path, 0)], radius=4.5).objects[0], path, 0.7)
+
+
+def test_a_box_on_a_spot_that_is_hemmed_in_by_others_still_means_a_spot(seed):
+    shape, path = (80, 90), sway(20, (40, 45), (3, 4))
+    others = [path + line(20, place, 2.5 * np.array(place)) for place in ((5, 4), (-6, 2), (1, -7))]
+    data = noisy(20 + 60 * sum(blob(shape, one, 1.6) for one in (path, *others)), 1.5, seed)
+    detector = Detector(Reader(Frames(data)), Settings())
+    assert not detector.targets([click(path, 0)], np.full(2, 5.0), SILENT)[0].resolved

@@ -24,7 +24,7 @@ from ..models.selection import filling, selected
 from ..models.slender import slender_target
 from ..models.spot import find_blob
 from ..models.target import Target, is_resolvable
-from .spot_target import CENTRED, spot_target
+from .spot_target import CENTRED, is_small_picture, spot_target
 from .tracklet import Tracklet
 
 NEAR = (4, 4, 2.5)
@@ -80,6 +80,12 @@ class Detector:
         # The background would only add noise, or was meant for a spot.
         if (best.rimmed and not stands_out) or (best.resolved and not static) or best.is_edge:
             background = None
+        if radius is not None and is_small_picture(replace(best, background=background)):
+            poses = (Pose(np.array(point[1:]), radius) for point in points)
+            return tuple(
+                Target(reader, background if static else None, int(point[0]), pose, resolved=True, boxed=True)
+                for point, pose in zip(points, poses, strict=True)
+            )
         return tuple(
             replace(_of_kind(one, best, point), background=background)
             for (one, _), point in zip(targets, points, strict=True)

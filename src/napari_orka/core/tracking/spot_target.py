@@ -12,10 +12,12 @@ import numpy as np
 from ..base import parameters as P
 from ..base.settings import Point
 from ..image.background import Background
+from ..image.filters import median_where, scaled_distance
 from ..image.reader import Reader, spread_frames
+from ..models.outline import contrast_along, ground_noise
 from ..models.pose import Pose
 from ..models.spot import Blob, find_blob, fit_blob
-from ..models.target import Target
+from ..models.target import Target, is_resolvable
 from .tracklet import Tracklet
 
 CENTRED = 1.5
@@ -54,6 +56,26 @@ def spot_target(
     target = Target(reader, background, frame, Pose(centre, blob.radius), resolved=False)
     reach = _reach(target, target.crop(frame, target.pose, target.context).cells)
     return replace(target, reach=reach), blob
+
+
+def is_small_picture(target: Target) -> bool:
+    """Whether a box of a spot's size holds no spot but a thing in clutter, as a far car on a street.
+
+    Other spots only add their light. Clutter also lies on the other side of the ground's level.
+    """
+    reader, pose = target.reader, target.pose
+    if target.resolved or reader.ndim != 2 or not is_resolvable(2 * pose.radius, reader):
+        return False
+    blob = fit_blob(reader, target.background, target.frame, pose.centre, pose.radius)
+    if blob.fit > P.LOOK_ALIKE or not blob.tone.any():
+        return False
+    half = np.ceil(pose.radius + (P.CONTEXT + P.GLANCE) * pose.size).astype(int)
+    cells = target.crop(target.frame, pose, half).cells[-reader.channels :]
+    around = (scaled_distance(2 * half + 1, half, pose.radius) > 1.3) & ~np.isnan(cells[0])
+    contrast = contrast_along(cells, median_where(cells, around), blob.tone / np.linalg.norm(blob.tone))
+    return bool(
+        around.any() and ground_noise(contrast[around]) > P.STRUCTURE * math.sqrt(target.noise.variance)
+    )
 
 
 def restudied(target: Target, path: Tracklet) -> Target:
