@@ -45,6 +45,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "colours": _without_cue(2),
     "whitening": {"FILTER_RIDGE": tuple((100.0, rim) for _, rim in P.FILTER_RIDGE)},
     "background": {"background": "none"},
+    "ground": {"GROUND": (*P.GROUND[:2], 1.0)},
     "creep": {"LATELY": (int(NEVER), 0.0)},
     "pairs": {"PAIR_SNR": NEVER},
     "outline": {"SEPARATION": (NEVER, 2 * NEVER)},

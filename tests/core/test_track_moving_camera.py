@@ -2,14 +2,28 @@
 
 import numpy as np
 import pytest
-from scenes import assert_follows, click, line, mottle, noisy, offsets, rod, squared_distance, sway, weave
+from scenes import (
+    assert_follows,
+    click,
+    disc,
+    line,
+    mottle,
+    noisy,
+    offsets,
+    rod,
+    squared_distance,
+    sway,
+    weave,
+)
 
 from napari_orka import track
 from napari_orka.core.base.frames import Frames
 from napari_orka.core.image.reader import Reader
 from napari_orka.core.image.warp import rotation, warp
 from napari_orka.core.models.camera import camera_shift, ground_motion
+from napari_orka.core.models.ground import Ground
 from napari_orka.core.models.pose import Pose
+from napari_orka.core.models.target import Target
 
 pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.parametrize("seed", range(3))]
 
@@ -80,11 +94,58 @@ def shaken(pan, seed):
     return np.array([scene[75 - y : 225 - y, 75 - x : 265 - x] for y, x in pan])
 
 
-def test_a_figure_beside_its_double_is_kept_while_the_camera_is_jolted(seed):
+@pytest.mark.parametrize("background", ["auto", "none"])
+def test_a_figure_beside_its_double_is_kept_while_the_camera_is_jolted(background, seed):
     pan = np.zeros((24, 2), int)
     pan[10:18] = [(0, -38), (30, 0), (-8, 30), (-30, -10), (4, -40), (34, -10), (0, 25), (-30, 0)]
     path = pan + line(24, (75, 70), (75, 80))
     data = shaken(pan, seed)
     for one in (path, np.add(path, (0, 52))):
         data = np.where(squared_distance(SHAPE, one) < 12**2, 70 + 25 * weave(SHAPE, one, (7, 14), 3), data)
-    assert_follows(track(noisy(data, 3, seed), seeds=[click(path, 0)], radius=12).objects[0], path, 1.5)
+    result = track(noisy(data, 3, seed), seeds=[click(path, 0)], radius=12, background=background)
+    assert_follows(result.objects[0], path, 1.5)
+
+
+def passing(pan, path, radius, contrast, seed):
+    """A figure that has the values of its ground."""
+    cover, skin = disc(SHAPE, path, radius), 120 + contrast * weave(SHAPE, path, (7, 14), seed + 10)
+    return noisy((1 - cover) * (1.2 * ground(pan, seed) - 24) + cover * skin, 2, seed)
+
+
+def test_a_figure_in_a_loose_box_is_not_left_behind_with_the_stronger_ground(seed):
+    path = sway(50, (75, 95), (2, 3))
+    data = passing(line(50, (0, 0), (8, -40)), path, 9, 20, seed)
+    assert_follows(track(data, seeds=[click(path, 0)], radius=13).objects[0], path, 3, worst=4)
+
+
+@pytest.mark.parametrize("speed", [1, 3])
+def test_a_figure_that_stops_is_not_taken_for_the_ground(speed, seed):
+    pan, frames = line(80, (0, 0), (10, -40)), np.arange(80)[:, None]
+    path = pan + (60, 60) + frames.clip(max=25) * (0, speed) + (frames - 65).clip(0) * (1, 0)
+    found = track(passing(pan, path, 11, 25, seed), seeds=[click(path, 0)], radius=12).objects[0]
+    assert_follows(found, path, 1.0)
+
+
+def test_the_grounds_edges_count_for_little_beside_those_of_what_moves(seed):
+    path = line(30, (75, 95), (75, 95))
+    data = passing(line(30, (0, 0), (12, -45)), path, 12, 25, seed)
+    pose = Pose(path[0], np.full(2, 12.0))
+    model = Ground(Target(Reader(Frames(data)), None, 0, pose, resolved=True, boxed=True))
+    for frame in range(1, 30):
+        model.advance(frame, pose)
+        model.learn(pose)
+    weights, radii = model.weights(29, pose, (25, 25))[0], np.hypot(*np.indices((25, 25)) - 12) / 6
+    assert weights[radii < 0.8].mean() > 0.8
+    assert np.median(weights[radii > 1.3]) < 0.25
+    assert model.weights(28, pose, (25, 25)) == 1
+
+
+@pytest.mark.parametrize("fill", [np.nan, 0.0])
+def test_blank_frames_and_a_cut_leave_the_ground_usable(fill, seed):
+    path, pan = sway(40, (75, 95), (2, 3)), line(40, (0, 0), (8, -40))
+    pan[28:] += (300, 500)
+    data = passing(pan, path, 11, 25, seed)
+    data[12:15], data[:, :, :70] = fill, fill
+    found = track(data, seeds=[click(path, 0)], radius=12).objects[0]
+    assert not found.visible[12:15].any()
+    assert_follows(found, path, 1.0, np.r_[:12, 15:40])

@@ -88,6 +88,11 @@ HISTOGRAM = (0.7, 0.4)
 UNSEEN_VALUE = (0.01, 0.03)
 """The probability that the object, and that its surroundings, show a value never seen before. Chosen."""
 
+GROUND = (3.0, 0.08, 0.1)
+"""The ground's mean: its reach beyond a box in radii, its rate per frame, and the weight of the edges that it
+explains. Chosen on everyday video and on films from drones.
+"""
+
 RING_SHARE = 0.3
 """A share. How much the object's colours count against a place if they lie about it. Chosen."""
 

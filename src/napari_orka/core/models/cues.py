@@ -10,6 +10,7 @@ from ..base import parameters as P
 from ..image import matching
 from ..image.filters import finite_median, ramp, scaled_distance, taper
 from ..image.gradients import oriented_gradients
+from .ground import Ground, Weights
 from .odds import Odds, separation
 from .pose import Pose
 from .target import Crop, Target, middle, pooled
@@ -228,25 +229,27 @@ class GradientCue:
         colours = crop.cells[: target.reader.channels]
         self._ground = np.nan_to_num(finite_median(colours.reshape(len(colours), -1).T))[:, None, None]
         self._contrast = float(np.sqrt(np.mean(np.nan_to_num(colours - self._ground) ** 2))) + 1e-6
-        features = self._features(crop, share)
+        features = self._features(crop, share, 1.0)
         self._filter = CorrelationFilter(features, target.radius, P.FILTER_RIDGE[target.boxed])
         self._half = np.array(self._filter.weights.shape[1:]) // 2
         self._first, self._usual_pose = self._filter.weights.copy(), _coordinates(target.pose)
         self.first_answer = max(float(np.vdot(middle(features, self._half), self._first)), 1e-6)
 
-    def __call__(self, crop: Crop, share: np.ndarray, places: np.ndarray) -> np.ndarray:
-        return self._filter(middle(self._features(crop, share), places + self._half))
+    def __call__(self, crop: Crop, share: np.ndarray, weights: Weights, places: np.ndarray) -> np.ndarray:
+        return self._filter(middle(self._features(crop, share, weights), places + self._half))
 
-    def learn(self, crop: Crop, share: np.ndarray, trust: float) -> float:
+    def learn(self, crop: Crop, share: np.ndarray, weights: Weights, trust: float) -> float:
         """Returns how the clicked frame's filter answers this frame; 1 on that frame."""
         self._frames += trust
-        features = self._features(crop, share)
+        features = self._features(crop, share, weights)
         if trust > 0.05:
             rate = max(P.LEARNING_RATE / 2, P.LEAST_TRUST / (self._frames + 3))
             self._filter.learn(features, trust * rate)
         return float(np.vdot(middle(features, self._half), self._first)) / self.first_answer
 
-    def fitted(self, frame: int, pose: Pose, usual: float, trust: float) -> Pose:
+    def fitted(
+        self, frame: int, pose: Pose, usual: float, trust: float, ground: Ground | None = None
+    ) -> Pose:
         """`pose` with its size, aspect and angle each moved by a damped parabola through three answers.
 
         Where the answers say little, as of a half-hidden object, the pose is drawn to the usual one. Left
@@ -257,8 +260,11 @@ class GradientCue:
             return Pose(pose.centre, pose.radius * np.exp([size + aspect, size - aspect]), pose.angle + turn)
 
         def answer(step: np.ndarray) -> float:
-            fine = self._target.samples(frame, changed(*step), self._half + 1, plain=True, like=pose)
+            tried = changed(*step)
+            fine = self._target.samples(frame, tried, self._half + 1, plain=True, like=pose)
             gradients = self._gradients(fine)[:, 1:-1, 1:-1]
+            if ground:
+                gradients = gradients * ground.weights(frame, tried, gradients.shape[1:])
             return float(np.vdot(gradients, weights[: len(gradients)])) / usual
 
         # The running filter alone would bear out any size that it has learned.
@@ -280,10 +286,10 @@ class GradientCue:
     def _gradients(self, fine: np.ndarray) -> np.ndarray:
         return oriented_gradients(fine[: len(self._ground)], self._target.samples_per_cell, P.GRADIENT_FLOOR)
 
-    def _features(self, crop: Crop, share: np.ndarray) -> np.ndarray:
+    def _features(self, crop: Crop, share: np.ndarray, weights: Weights) -> np.ndarray:
         colours = np.tanh((crop.cells[: len(self._ground)] - self._ground) / self._contrast) * P.COLOUR_GAIN
         colours[np.isnan(colours)] = 0
-        foreground = self._brightness.foreground(crop)
+        foreground = self._brightness.foreground(crop) * weights
         return np.concatenate(
             [self._gradients(crop.fine) * foreground, colours * foreground, share], dtype=np.float32
         )

@@ -14,6 +14,7 @@ from ..image.filters import scaled_distance
 from ..image.peaks import maxima
 from .body import Body
 from .cues import BrightnessCue, ColourCue, ContextCue, GradientCue
+from .ground import Ground, Weights
 from .key_frame import KeyFrame
 from .observations import MOST_OBSERVATIONS, Observations
 from .pair import Light
@@ -34,6 +35,7 @@ class Likelihood:
         self._colour = ColourCue(target, crop.fine) if target.resolved else None
         self._shape = self._colour and Shape(target, self._colour, self.brightness.is_moving)
         self._gradient = self._layers = None
+        self.ground = Ground(target) if target.is_in_clutter and not target.background else None
         usual = [P.FIRST_MATCH[0] * self.brightness.expected]
         if target.is_wavelet and self.brightness.strength > P.CLEAR_SNR:
             self._layers = ContextCue(target, crop)
@@ -114,8 +116,8 @@ class Likelihood:
         if self._layers:
             maps.append(self._layers(crop))
         if self._colour and self._gradient:
-            share = self._colour.share(crop.fine)
-            maps += [self._gradient(crop, share, places), self._colour(share)]
+            share, weights = self._off_the_ground(frame, about, self._colour.share(crop.fine))
+            maps += [self._gradient(crop, share, weights, places), self._colour(share)]
         cues = np.reshape(maps, (len(maps), -1))
         total = sum(np.float32(weight) * one for weight, one in zip(self._weights, maps, strict=True))
         if self._gradient:  # the ground that was learned with a resting object still matches when it has gone
@@ -178,7 +180,7 @@ class Likelihood:
         self._rivals += rate * (seen.rivals[index] - self._rivals)
         pose = seen.pose(index, pose)
         if self._gradient and self.outlined < P.CLOSED[1] and not self.is_merged:
-            pose = self._gradient.fitted(frame, pose, self._usual[1], trust)
+            pose = self._gradient.fitted(frame, pose, self._usual[1], trust, self.ground)
         if self._shape:
             by_gradients = self._weights[1] * self._usual[1] if self._gradient else 0.0
             pose, self.outlined = self._shape.fitted(frame, pose, by_gradients, self.brightness.is_moving)
@@ -199,11 +201,21 @@ class Likelihood:
         if self._layers:
             self._layers.learn(crop, trust)
         if self._colour and self._gradient:
-            self.likeness = self._gradient.learn(crop, self._colour.share(crop.fine), trust)
+            share, weights = self._off_the_ground(frame, pose, self._colour.share(crop.fine))
+            self.likeness = self._gradient.learn(crop, share, weights, trust)
+        if self.ground:
+            self.ground.learn(pose)
         if self._colour:
             self._colour.learn(crop.fine, trust * (1 + 2 * self.outlined))
             self.key_frame = KeyFrame(target, crop, self.brightness.is_moving)
         return pose
+
+    def _off_the_ground(self, frame: int, pose: Pose, share: np.ndarray) -> tuple[np.ndarray, Weights]:
+        """The colours' `share` about `pose` without what the ground explains, and the cells' weights."""
+        if not self.ground:
+            return share, 1.0
+        weights = self.ground.weights(frame, pose, share.shape[1:])
+        return (share + 0.5) * weights - 0.5, weights
 
     @property
     def _weights(self) -> np.ndarray:

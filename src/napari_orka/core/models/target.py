@@ -55,6 +55,11 @@ class Target:
         return self.resolved and self.reader.ndim == 2
 
     @property
+    def is_in_clutter(self) -> bool:
+        """Whether it is a picture in a box that holds ground too."""
+        return self.textured and self.boxed
+
+    @property
     def is_slender(self) -> bool:
         return self.tone is not None
 

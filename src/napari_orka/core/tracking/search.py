@@ -169,6 +169,8 @@ class Search:
         # The last frames before an object vanishes spoil its pose.
         before = identity.sure_pose if beam.missed[0] > 2 else self._pose
         pose = self._pose = before.turned(self._spin * (beam.missed[0] == 0))
+        if likelihood.ground:
+            likelihood.ground.advance(frame, pose.at(beam.expected[0]))
         found = self._lookout.observe(frame, pose)
         seen = self._companion.parted(
             frame, pose.at(beam.expected[0]), found or Observations.none(len(pose.radius))

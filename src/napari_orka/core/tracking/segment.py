@@ -49,7 +49,7 @@ def outlines(
         else np.ones(len(frames))
     )
     parallax = None
-    if target.textured and target.boxed and _has_own_colours(target):
+    if target.is_in_clutter and _has_own_colours(target):
         parallax = Parallax(reader, {frame: path.pose(frame) for frame in frames.tolist()})
     clicked = patch_at(target, target.frame, target.pose) if target.is_slender else None
     most_mass = clicked.mass * math.exp(P.MASS[1]) if clicked else 0.0
