@@ -15,7 +15,10 @@ SAMPLES_PER_CELL = 3
 """Samples per axis over which a cell pools its gradients. Chosen between 2 and 4."""
 
 RESOLVED_RADIUS = 6.0
-"""Pixels. A smaller object is a spot, without an inside. Derived: it has less than a pixel per cell."""
+"""Pixels. A smaller object is a spot, without an inside. Derived: it has less than a pixel per cell.
+
+A box in clutter may have half of it.
+"""
 
 WINDOW = (0.7, 1.6)
 """Radii. The template's weight is flat up to the first, and ends at the second. Chosen."""
