@@ -53,7 +53,8 @@ class Ground:
 
     def learn(self, pose: Pose) -> None:
         """The object is at `pose`."""
-        own, other = (self._mean_weight(side * (self._distance(pose) - 1) > 0) for side in (-1, 1))
+        distance = self._distance(pose)
+        own, other = self._mean_weight(distance < 1), self._mean_weight(distance > 1)
         # Where the camera has not been followed, even a resting object seems to move.
         self._own += (own - self._own) * (P.GROUND[1] if own < self._own else max(own - other, 0))
 
